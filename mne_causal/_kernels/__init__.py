@@ -1,0 +1,1 @@
+"""Compiled and vectorised inner loops, on plain arrays."""

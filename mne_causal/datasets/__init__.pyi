@@ -1,0 +1,2 @@
+from ._recordings import load_rat_lfp as load_rat_lfp
+from ._recordings import load_seizure_eeg as load_seizure_eeg

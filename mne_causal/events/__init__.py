@@ -1,0 +1,5 @@
+"""Detect transient events, and align a recording on them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""The papers' experiments. Run one with ``python -m validation.NAME [--full]``."""
