@@ -1,0 +1,147 @@
+"""Public recordings, fetched from their origin and checked against pinned hashes."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+import platformdirs
+import pooch
+
+from .._utils.log import logger, verbose
+from .._utils.types import PathLike, Verbose
+
+_ORIGIN = "https://raw.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class _Dataset:
+    folder: str
+    location: str
+    sha256: Mapping[str, str]
+
+
+_SEIZURE_EEG = _Dataset(
+    "seizure_eeg",
+    "laplcebeltrami/EEG/e9703e0783c1a6da0f41e76a59646b160d3ba4c6",
+    {
+        "c3": "8df1186f3adb871fb896fce9b0d1742f8db7ed57862e7ae24719903bdcc37cf8",
+        "c4": "3714be635943cf24d9b1785126bf2e388494591bfce1d12d32fd27a924784013",
+        "cz": "1acafa0acf593a1e1b59b569e66f8f6e053145b853a984f0d92f04eaa78c89f1",
+        "p3": "afa0542773c3d66e662dcc74d23c148d129d4b7a67e447f79bb74054224aebc0",
+        "p4": "f77512bab0d59786032332ed7151a07b600fd2bcbdde23f978e1ef3c5f884cf6",
+        "t3": "3d6ccc655c24ac9cdbc9ee28543f47fdc235d072fc4cd867870e7ddf75c5c74a",
+        "t4": "9ec1f3d06070425d1039c9d7457c417c763db04cde8f8042aa57c183bbfba389",
+        "t5": "b3b011ef47e706fa4cba7e500f3563ac7aa3e6e617a007368585ba5e3f37edae",
+    },
+)
+_RAT_LFP = _Dataset(
+    "rat_lfp",
+    "bycycle-tools/bycycle/7a7ccdd0242e6c12663532c665e05ff07368d3d6/data",
+    {
+        "ec3.npy": "3d507619b2ca477ee981145d4961198a502e24f3febba22a31c3054bcf57eb49",
+        "ca1.npy": "e022b75b9dbfd4206ac6aaec9b38e33b746b4ab8831fe6324517508cb4ac93b2",
+    },
+)
+
+
+@verbose
+def load_seizure_eeg(
+    path: PathLike | None = None, *, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load a scalp EEG that holds one seizure.
+
+    Parameters
+    ----------
+    path : path-like | None
+        The folder that keeps downloads (2.5 MB). ``None`` reads the folder that
+        ``MNE_CAUSAL_DATA`` names, without downloading; if that isn't set, downloads
+        go to ``MNE_CAUSAL_CACHE`` or to the user's cache folder.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        C3, C4, Cz, P3, P4, T3, T4 and T5 with template positions: 327 s at 100 Hz,
+        in volts. The files state no unit; their values are taken as µV.
+
+    Notes
+    -----
+    Published by Wang, Ombao and Chung (2018), Annals of Applied Statistics 12:1506,
+    who call the second half, from 163.4 s, the seizure.
+    """
+    files = _fetch(_SEIZURE_EEG, path)
+    microvolts = np.array([file.read_text().split() for file in files], dtype=float)
+    info = mne.create_info([file.name.capitalize() for file in files], 100.0, "eeg")
+    info["description"] = "Seizure EEG of Wang, Ombao and Chung (2018)"
+    info.set_montage("colin27_1020")
+    return mne.io.RawArray(microvolts * 1e-6, info, verbose=False)
+
+
+@verbose
+def load_rat_lfp(
+    path: PathLike | None = None, *, verbose: Verbose = None
+) -> mne.io.BaseRaw:
+    """Load field potentials of a rat's entorhinal layer 3 and CA1 during theta.
+
+    Parameters
+    ----------
+    path : path-like | None
+        The folder that keeps downloads (1.2 MB), as in :func:`load_seizure_eeg`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        The channels ``"EC3"`` and ``"CA1"``: 60 s at 1,250 Hz, in volts. Anatomy
+        says EC3 → CA1. There are few or no ripples.
+
+    Notes
+    -----
+    The files are example data of the bycycle project (bycycle-tools/bycycle).
+    """
+    millivolts = np.array([np.load(file) for file in _fetch(_RAT_LFP, path)], float)
+    info = mne.create_info(["EC3", "CA1"], 1250.0, "seeg")
+    info["description"] = "Rat EC3 and CA1 field potentials, from the bycycle project"
+    return mne.io.RawArray(millivolts * 1e-3, info, verbose=False)
+
+
+def _fetch(dataset: _Dataset, path: PathLike | None) -> list[Path]:
+    local = os.environ.get("MNE_CAUSAL_DATA")
+    if path is None and local:
+        folder = Path(local).expanduser() / dataset.folder
+        return [_checked(folder / name, sha) for name, sha in dataset.sha256.items()]
+    if path is None:
+        cache = os.environ.get("MNE_CAUSAL_CACHE")
+        path = cache or platformdirs.user_cache_dir("mne-causal")
+    folder = Path(path).expanduser() / dataset.folder
+    return [
+        _download(f"{_ORIGIN}/{dataset.location}/{name}", folder / name, sha)
+        for name, sha in dataset.sha256.items()
+    ]
+
+
+def _checked(file: Path, sha256: str) -> Path:
+    advice = "Put the published file there, or unset MNE_CAUSAL_DATA to download it."
+    if not file.is_file():
+        raise FileNotFoundError(f"{file} does not exist. {advice}")
+    if pooch.file_hash(str(file)) != sha256:
+        raise ValueError(f"{file} differs from the published file. {advice}")
+    return file
+
+
+def _download(url: str, file: Path, sha256: str) -> Path:
+    if file.is_file() and pooch.file_hash(str(file)) == sha256:
+        return file
+    logger.info(f"Downloading {url} to {file.parent}")
+    try:
+        pooch.retrieve(url, f"sha256:{sha256}", fname=file.name, path=file.parent)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"Could not fetch {url} ({error}). Try again, or save the file as {file}."
+        ) from error
+    return file
