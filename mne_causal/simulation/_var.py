@@ -1,0 +1,170 @@
+"""Vector autoregressive systems."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.autoregression import companion_poles, run_autoregression
+from .._utils.checks import check_int, check_memory, check_number
+from .._utils.types import Array, RngLike
+from ._base import Simulation, add_observation_noise, make_inst
+
+_LONGEST_BURN_IN = 100_000
+
+
+def simulate_var(
+    coefficients: ArrayLike,
+    n_times: int = 2048,
+    *,
+    noise_covariance: ArrayLike | None = None,
+    n_epochs: int | None = None,
+    sfreq: float = 100.0,
+    names: Sequence[str] | None = None,
+    noise: float = 0.0,
+    rng: RngLike = None,
+) -> Simulation:
+    """Simulate a stationary vector autoregressive process.
+
+    Parameters
+    ----------
+    coefficients : array-like, shape (n_signals, n_signals, order)
+        ``coefficients[seed, target, k]`` weighs the seed's sample ``k + 1`` steps
+        back in the target's present. The process must be stable.
+    n_times : int
+        The number of samples, per epoch if there are epochs.
+    noise_covariance : array-like, shape (n_signals, n_signals) | None
+        The covariance of the Gaussian innovations. ``None`` is the identity.
+    n_epochs : int | None
+        The number of independent epochs. ``None`` gives a continuous recording.
+    sfreq : float
+        The sampling rate in Hz.
+    names : sequence of str | None
+        The signals' names. The default is X1, X2 and so on.
+    noise : float
+        The SD of white observation noise, as a fraction of each signal's SD.
+    rng : int | numpy.random.Generator | None
+        The source of randomness.
+
+    Returns
+    -------
+    simulation : Simulation
+        A link's delay is that of its largest coefficient. ``details`` holds
+        ``coefficients`` and ``noise_covariance``.
+    """
+    weights = np.array(coefficients, dtype=float)
+    if weights.ndim != 3 or weights.shape[0] != weights.shape[1] or not weights.size:
+        raise ValueError(
+            "coefficients must have the shape (n_signals, n_signals, order), got "
+            f"{weights.shape}."
+        )
+    if not np.isfinite(weights).all():
+        raise ValueError("coefficients must be finite.")
+    n_signals = len(weights)
+    if names is not None and len(names) != n_signals:
+        raise ValueError(f"names has {len(names)} entries for {n_signals} signals.")
+    n_times = check_int("n_times", n_times)
+    n_runs = 1 if n_epochs is None else check_int("n_epochs", n_epochs)
+    sfreq = check_number("sfreq", sfreq, positive=True)
+    noise = check_number("noise", noise, 0)
+    covariance = np.array(
+        np.eye(n_signals) if noise_covariance is None else noise_covariance, dtype=float
+    )
+    mixing = _innovation_mixing(covariance, n_signals)
+    burn_in = _burn_in(weights)
+    check_memory(
+        24 * n_runs * n_signals * n_times,
+        "The simulation",
+        "Lower n_times or n_epochs.",
+    )
+
+    generator = np.random.default_rng(rng)
+    data = np.empty((n_runs, n_signals, n_times))
+    for run in data:
+        innovations = generator.normal(size=(burn_in + n_times, n_signals)) @ mixing.T
+        run[:] = run_autoregression(weights, innovations)[burn_in:].T
+    data = add_observation_noise(data, noise, generator)
+
+    graph = weights.any(axis=2) & ~np.eye(n_signals, dtype=bool)
+    return Simulation(
+        make_inst(data[0] if n_epochs is None else data, sfreq, names),
+        graph,
+        delays=np.where(graph, (np.abs(weights).argmax(axis=2) + 1) / sfreq, np.nan),
+        details={"coefficients": weights, "noise_covariance": covariance},
+    )
+
+
+def _innovation_mixing(covariance: Array, n_signals: int) -> Array:
+    if covariance.shape != (n_signals, n_signals):
+        raise ValueError(
+            f"noise_covariance must have the shape {(n_signals, n_signals)}, got "
+            f"{covariance.shape}."
+        )
+    problem = "noise_covariance must be symmetric and positive definite."
+    if not np.allclose(covariance, covariance.T, atol=1e-12 * np.abs(covariance).max()):
+        raise ValueError(problem)
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        raise ValueError(problem) from None
+
+
+def _burn_in(coefficients: Array) -> int:
+    """Count the samples after which the start from zero has died away."""
+    radius = np.abs(companion_poles(coefficients)).max()
+    if radius >= 1:
+        raise ValueError(
+            f"The process is unstable: its spectral radius is {radius:.3g}, and must "
+            "be below 1. Shrink the coefficients."
+        )
+    decay = min(np.log(1e-6) / np.log(max(radius, 0.5)), _LONGEST_BURN_IN)
+    return int(decay) + coefficients[0].size
+
+
+def simulate_ar_chain(
+    n_times: int = 2048,
+    *,
+    n_epochs: int | None = None,
+    sfreq: float = 100.0,
+    noise: float = 0.0,
+    rng: RngLike = None,
+) -> Simulation:
+    """Simulate the linear chain X1 → X2 → X3.
+
+    This is system S1 of Papana, Kugiumtzis and Larsson (2012). With independent
+    standard normal ``e``::
+
+        x1[t] = e1[t]
+        x2[t] = x1[t-1] + 0.2 e2[t]
+        x3[t] = 0.5 x3[t-1] + x2[t-1] + 0.3 e3[t]
+
+    Parameters
+    ----------
+    n_times : int
+        The number of samples, per epoch if there are epochs.
+    n_epochs : int | None
+        The number of independent epochs. ``None`` gives a continuous recording.
+    sfreq : float
+        The sampling rate in Hz.
+    noise : float
+        The SD of white observation noise, as a fraction of each signal's SD.
+    rng : int | numpy.random.Generator | None
+        The source of randomness.
+
+    Returns
+    -------
+    simulation : Simulation
+        As from :func:`simulate_var`.
+    """
+    coefficients = np.zeros((3, 3, 1))
+    coefficients[0, 1] = coefficients[1, 2] = 1.0
+    coefficients[2, 2] = 0.5
+    return simulate_var(
+        coefficients,
+        n_times,
+        noise_covariance=np.diag([1.0, 0.2, 0.3]) ** 2,
+        n_epochs=n_epochs,
+        sfreq=sfreq,
+        noise=noise,
+        rng=rng,
+    )
