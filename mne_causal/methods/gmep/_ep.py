@@ -1,0 +1,271 @@
+"""Damped, batched expectation propagation for regressions on one design matrix."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._utils.threads import in_threads
+from ..._utils.types import Array
+from .._data import DataError
+from ._course import Course, measure_moves
+from ._sites import (
+    LOG_PRECISION,
+    LOG_SHIFT,
+    PRECISION,
+    SHIFT,
+    sum_log_sites,
+    update_sites,
+)
+from ._variances import GroupVariances, LogVariances, noise_posterior
+
+_PRIOR_POWER = 0.9
+_PRIOR_STEP = 0.8
+# Prior sweeps do not touch the samples, so several run for each likelihood sweep.
+_MOST_PRIOR_SWEEPS = 25
+_FIRST_GOAL = 0.01
+_BLOCK_ROWS = 1024
+# Below this many operations in a sweep, starting threads costs more than it saves.
+_THREADED_WORK = 5e7
+# As a share of a signal's variance; below it, rounding swamps the normal equations.
+_LEAST_NOISE = 1e-11
+_DETERMINISTIC = (
+    "GMEP needs noise in every signal, but one is predicted almost exactly by the "
+    "past. Narrow filters, oversampling and delayed copies of a channel cause this: "
+    "use unfiltered or decimated data, drop the copy, or lower the order."
+)
+
+
+class Posterior(NamedTuple):
+    """The result of EP. Regressors run over seeds, then lags, then the constant.
+
+    ``roots[target].T @ roots[target]`` is the covariance of ``means[target]``.
+    """
+
+    means: Array
+    roots: Array
+    noise: LogVariances
+    groups: LogVariances
+    log_evidence: float
+    mlpd_loo: float
+    n_iter: int
+    change: float
+
+
+def prediction_variances(design: Array, root: Array) -> Array:
+    """Give the posterior variance of each row's prediction."""
+    variances = np.zeros(len(design))
+    # The root is lower triangular: taking it in bands skips most of its zeros.
+    n_bands = min(1 + len(root) // 48, 6)
+    edges = np.linspace(0, len(root), n_bands + 1).astype(int)
+    for start in range(0, len(design), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        for low, high in pairwise(edges):
+            whitened = design[rows, :high] @ root[low:high, :high].T
+            variances[rows] += np.vecdot(whitened, whitened)
+    return variances
+
+
+def _ridge_variances(design: Array, targets: Array, gram: Array) -> tuple[Array, Array]:
+    """Find each target's noise and coefficient variance for a ridge, to start from."""
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    eigenvalues = np.maximum(eigenvalues, 0)
+    projections = targets @ design @ vectors
+    energy = np.vecdot(targets, targets)[:, np.newaxis]
+    noise, signal = np.full_like(energy, 0.25), np.full_like(energy, 0.01)
+    for _ in range(30):
+        shrunk = eigenvalues + noise / signal
+        weights = projections / shrunk
+        freedom = (eigenvalues / shrunk).sum(axis=1, keepdims=True)
+        explained = weights * (2 * projections - eigenvalues * weights)
+        error = energy - explained.sum(axis=1, keepdims=True)
+        noise = error / np.maximum(len(design) - freedom, 1)
+        if len(design) <= 2 * len(gram):
+            noise = np.maximum(noise, 1e-3)
+        elif noise.min() < _LEAST_NOISE:
+            raise DataError(_DETERMINISTIC)
+        signal = ((weights**2).sum(axis=1, keepdims=True) + 1e-3) / (freedom + 1)
+    return noise, signal
+
+
+class ExpectationPropagation:
+    """The sites, and the posterior that they imply.
+
+    Parameters
+    ----------
+    design : ndarray, shape (n_rows, n_regressors)
+        The regressors, with the constant last.
+    targets : ndarray, shape (n_targets, n_rows)
+        The samples to predict.
+    groups : GroupVariances
+        The prior's structure.
+    """
+
+    def __init__(self, design: Array, targets: Array, groups: GroupVariances) -> None:
+        self.design, self.targets, self.grouping = design, targets, groups
+        (n_rows, n_regressors), n_targets = design.shape, len(targets)
+        gram = design.T @ design
+        noise, signal = _ridge_variances(design, targets, gram)
+
+        self.likelihood = np.zeros((n_targets, 4, n_rows))
+        self.likelihood[:, PRECISION] = 1 / noise
+        self.likelihood[:, LOG_PRECISION] = 0.5
+        self.likelihood[:, LOG_SHIFT] = 0.5 * np.log(noise)
+        self.grams = gram / noise[:, :, np.newaxis]
+        # The likelihood sites' slopes at the anchors. Solving for the distance from
+        # an anchor keeps the rounding of near-singular Gram matrices out of the mean.
+        self.slopes = targets @ design / noise
+        self.anchors = np.zeros_like(self.slopes)
+
+        self.prior = np.zeros((n_targets, 4, n_regressors))
+        self.prior[:, PRECISION] = 1 / signal
+        self.means = np.empty((n_targets, n_regressors))
+        self.variances = np.empty_like(self.means)
+        self.roots = np.empty_like(self.grams)
+        for target in range(n_targets):
+            self._solve(target)
+        sizes = groups.average(self.means**2 + self.variances)
+        self.prior[:, LOG_PRECISION] = 0.2
+        self.prior[:, LOG_SHIFT] = 0.2 * np.log(sizes)
+        self._combine_noise()
+        self._combine_groups()
+
+        # Likelihood sites barely interact once samples far outnumber regressors.
+        step = max(1 - n_regressors / n_rows, 0.5)
+        self.likelihood_course = Course(n_targets, step)
+        self.prior_course = Course(n_targets, _PRIOR_STEP)
+        self.log_integrals = np.zeros(n_targets)
+        self.log_constants = np.zeros((2, n_targets))
+
+    def run(self, max_iter: int, tol: float) -> Posterior:
+        """Alternate the two kinds of sweep until neither moves the posterior."""
+        changes, n_iter = np.full(len(self.means), np.inf), 0
+        self._settle_prior(np.arange(len(changes)), _FIRST_GOAL)
+        while n_iter < max_iter and changes.max() >= tol:
+            active = np.flatnonzero(changes >= tol)
+            self._sweep_likelihood(active)
+            remaining = self.likelihood_course.remaining()
+            self._settle_prior(active, np.maximum(remaining / 100, tol))
+            changes = np.maximum(self.prior_course.changes, remaining)
+            n_iter += 1
+        return Posterior(
+            self.means,
+            self.roots,
+            self.noise,
+            self.groups,
+            self._log_evidence(),
+            float(self.log_integrals.sum() / self.targets.size),
+            n_iter,
+            float(changes.max()),
+        )
+
+    def _settle_prior(self, targets: Array, goal: Array | float) -> None:
+        for _ in range(_MOST_PRIOR_SWEEPS):
+            self._sweep_prior(targets)
+            targets = np.flatnonzero(self.prior_course.changes >= goal)
+            if not len(targets):
+                return
+
+    def _solve(self, target: int) -> None:
+        precision = self.grams[target].copy()
+        precision.flat[:: len(precision) + 1] += self.prior[target, PRECISION]
+        factor, failed = lapack.dpotrf(precision.T, lower=False, overwrite_a=True)
+        if failed:
+            raise DataError(_DETERMINISTIC)
+        root = lapack.dtrtri(factor, lower=False, overwrite_c=True)[0].T
+        sites, anchor = self.prior[target], self.anchors[target]
+        slope = self.slopes[target] + sites[SHIFT] - sites[PRECISION] * anchor
+        self.roots[target] = root
+        self.means[target] = anchor + (root @ slope) @ root
+        self.variances[target] = np.einsum("ij,ij->j", root, root)
+
+    def _combine_noise(self) -> None:
+        sites = self.likelihood
+        self.noise = noise_posterior(sites[:, LOG_PRECISION], sites[:, LOG_SHIFT])
+
+    def _combine_groups(self) -> None:
+        sites = self.prior
+        self.groups = self.grouping.posterior(
+            sites[:, LOG_PRECISION], sites[:, LOG_SHIFT]
+        )
+
+    def _update_prior(self, target: int) -> None:
+        _, self.log_constants[0, target] = update_sites(
+            self.prior[target],
+            self.means[target],
+            self.variances[target],
+            self.groups.mean[target],
+            self.groups.spread[target],
+            _PRIOR_POWER,
+            self.prior_course.steps[target],
+        )
+
+    def _update_likelihood(self, target: int) -> None:
+        design, sites = self.design, self.likelihood[target]
+        errors = design @ self.means[target] - self.targets[target]
+        self.log_integrals[target], self.log_constants[1, target] = update_sites(
+            sites,
+            errors,
+            prediction_variances(design, self.roots[target]),
+            np.full(len(design), self.noise.mean[target]),
+            np.full(len(design), self.noise.spread[target]),
+            1.0,
+            self.likelihood_course.steps[target],
+        )
+        self.anchors[target] = self.means[target]
+        self.slopes[target] = (sites[SHIFT] - sites[PRECISION] * errors) @ design
+        self.grams[target] = 0
+        for start in range(0, len(design), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            weighted = design[rows] * np.sqrt(sites[PRECISION, rows, np.newaxis])
+            self.grams[target] += weighted.T @ weighted
+
+    def _sweep(
+        self,
+        update: Callable[[int], None],
+        targets: Array,
+        n_terms: int,
+        label: str | None = None,
+    ) -> Array:
+        """Update some targets' sites, and give the moves of all coefficients."""
+
+        def update_range(start: int, stop: int) -> None:
+            for target in targets[start:stop]:
+                update(target)
+                self._solve(target)
+
+        before = self.means.copy(), self.variances.copy()
+        work = len(targets) * n_terms * self.grams[0].size
+        chunk = len(targets) if work < _THREADED_WORK else 1
+        in_threads(update_range, len(targets), chunk=chunk, label=label)
+        if not np.isfinite(self.log_constants).all():
+            raise DataError(_DETERMINISTIC)
+        return measure_moves(*before, self.means, self.variances)
+
+    def _sweep_prior(self, targets: Array) -> None:
+        moves = self._sweep(self._update_prior, targets, self.means.shape[1])
+        before = self.groups
+        self._combine_groups()
+        log_moves = measure_moves(*before[:2], *self.groups[:2])
+        self.prior_course.observe(targets, np.hstack([moves, log_moves]))
+
+    def _sweep_likelihood(self, targets: Array) -> None:
+        n_rows = len(self.design)
+        moves = self._sweep(self._update_likelihood, targets, n_rows, "GMEP sweep")
+        before = self.noise
+        self._combine_noise()
+        log_moves = measure_moves(*before[:2], *self.noise[:2])
+        self.likelihood_course.observe(targets, np.hstack([moves, log_moves]))
+
+    def _log_evidence(self) -> float:
+        """Divide the unnormalised posterior by its density, both at its mean."""
+        total = np.log(np.sqrt(2 * np.pi) * self.roots.diagonal(0, 1, 2)).sum()
+        total += self.noise.log_volume + self.groups.log_volume
+        for target, mean in enumerate(self.means):
+            errors = self.design @ mean - self.targets[target]
+            noise = self.noise.mean[target]
+            total += sum_log_sites(self.likelihood[target], errors, noise)
+            total += sum_log_sites(self.prior[target], mean, self.groups.mean[target])
+        return float(total + self.log_constants.sum())
