@@ -1,0 +1,142 @@
+"""The lagged design matrix, reduced to the triangular root that all fits start from."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._utils.checks import check_memory
+from ..._utils.progress import progress
+from ..._utils.types import Array
+from .._data import Segments
+
+# The Gram matrix squares the condition number: beyond this it keeps under 8 digits.
+_GRAM_CONDITION = 1e4
+_CHUNK_VALUES = 2**19
+
+
+class Root(NamedTuple):
+    """The R of a design's QR decomposition.
+
+    ``condition[k]`` is the factor by which the first ``k + 1`` columns amplify
+    rounding errors.
+    """
+
+    matrix: Array
+    inverse: Array
+    condition: Array
+
+
+class Design:
+    """The centred regression of the present on the past, pooled over segments.
+
+    A row is a sample that has ``order`` earlier ones in its segment. The columns
+    are all signals at lag 1, at lag 2, ..., at lag ``order``, and last at lag 0.
+    ``data`` must be standardised, with a segment longer than ``order``.
+    """
+
+    def __init__(self, data: Segments, order: int) -> None:
+        check_memory(
+            40 * (data.n_signals * (order + 1)) ** 2
+            + 16 * data.n_signals * data.n_samples,
+            f"A VAR model of {data.n_signals} signals at order {order}",
+            "Pick fewer channels, or lower order or max_order.",
+        )
+        arrays = [array for array in data.arrays if array.shape[1] > order]
+        lengths = np.array([array.shape[1] for array in arrays])
+        self.data = data
+        self.order = order
+        self.lags = np.roll(np.arange(order + 1), -1)
+        self.samples = np.concatenate(arrays, axis=1)
+        self.stops = np.cumsum(lengths)
+        self.starts = self.stops - lengths
+        self.n_rows = int(lengths.sum()) - order * len(arrays)
+        self.gram, self.means = self._moments()
+
+    def _moments(self) -> tuple[Array, Array]:
+        """Multiply out the lag-0 block row, and get the others from the edges.
+
+        Delaying both factors by one sample adds a product at each segment's start
+        and drops one at its end. That saves a factor ``order`` over X'X.
+        """
+        order, samples = self.order, self.samples
+        n_signals, n_samples = samples.shape
+        back = np.arange(order)
+        first = self.starts[:, np.newaxis] + order - 1 - back
+        head = samples.T[first].reshape(len(first), -1)
+        tail = samples.T[self.stops[:, np.newaxis] - 1 - back].reshape(head.shape)
+        present = samples.copy()
+        present[:, first] = 0
+
+        gram = np.empty((order + 1, n_signals, order + 1, n_signals))
+        for lag in range(order + 1):
+            gram[0, :, lag] = (
+                present[:, order:] @ samples[:, order - lag : n_samples - lag].T
+            )
+            gram[lag, :, 0] = gram[0, :, lag].T
+        edges = (head.T @ head - tail.T @ tail).reshape(order, n_signals, order, -1)
+        for lag in range(order):
+            gram[lag + 1, :, 1:] = gram[lag, :, :-1] + edges[lag]
+        steps = (head - tail).sum(axis=0).reshape(order, n_signals)
+        sums = np.cumsum([present.sum(axis=1), *steps], axis=0)
+
+        means = np.roll(sums.ravel(), -n_signals) / self.n_rows
+        gram = np.roll(gram.reshape(len(means), -1), -n_signals, axis=(0, 1))
+        gram -= self.n_rows * np.outer(means, means)
+        return gram, means
+
+    def columns(self, signals: Array) -> Array:
+        """Index the columns of the model that has only these signals."""
+        offsets = self.data.n_signals * np.arange(self.order + 1)
+        return (offsets[:, np.newaxis] + signals).ravel()
+
+    @cached_property
+    def positions(self) -> Array:
+        """Each sample's distance from the start of its segment."""
+        starts = np.repeat(self.starts, self.stops - self.starts)
+        return np.arange(len(starts)) - starts
+
+    def chunks(self, signals: Array, multiple_of: int = 1) -> Iterator[Array]:
+        """Yield the rows of these signals' design, a bounded number at a time."""
+        times = np.flatnonzero(self.positions >= self.order)
+        means = self.means[self.columns(signals)]
+        samples = np.ascontiguousarray(self.samples[signals].T)
+        size = max(_CHUNK_VALUES // len(means), 2 * len(means))
+        size = -(-size // multiple_of) * multiple_of
+        for start in range(0, len(times), size):
+            indices = times[start : start + size, np.newaxis] - self.lags
+            rows = samples.take(indices, axis=0).reshape(len(indices), -1)
+            rows -= means
+            yield rows
+
+    @cached_property
+    def _exact_root(self) -> Array:
+        size = len(self.gram)
+        root = np.zeros((size, size), order="F")
+        chunks = self.chunks(np.arange(self.data.n_signals))
+        total = -(-self.n_rows // max(_CHUNK_VALUES // size, 2 * size))
+        for rows in progress(chunks, total, "VAR model"):
+            root = lapack.dtpqrt(0, min(size, 32), root, rows, overwrite_a=True)[0]
+        return np.triu(root)
+
+    def root(self, signals: Array) -> Root:
+        """Factor these signals' design: by Cholesky if that is accurate, else by QR."""
+        columns = self.columns(signals)
+        matrix, failed = lapack.dpotrf(self.gram[np.ix_(columns, columns)])
+        if not failed:
+            root = self._inverted(matrix)
+            if root.condition[-1] < _GRAM_CONDITION:
+                return root
+        return self._inverted(np.linalg.qr(self._exact_root[:, columns], mode="r"))
+
+    def _inverted(self, matrix: Array) -> Root:
+        scale = np.sqrt(self.n_rows)
+        pivots = np.diagonal(matrix)
+        np.fill_diagonal(matrix, np.where(pivots == 0, scale * 1e-20, pivots))
+        inverse = lapack.dtrtri(matrix)[0]
+        with np.errstate(over="ignore", invalid="ignore"):
+            norms = np.sqrt(np.einsum("rc,rc->c", inverse, inverse).cumsum())
+            condition = np.where(np.isnan(norms), np.inf, scale * norms)
+        return Root(matrix, inverse, condition)

@@ -1,0 +1,254 @@
+"""A fitted VAR model, with the diagnostics that say whether to trust it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
+
+from ..._kernels.autoregression import companion_poles
+from ..._utils.checks import check_choice, check_int, check_number
+from ..._utils.log import listing
+from ..._utils.types import Array
+from .._data import Segments
+from ._design import Design
+from ._family import ALL_SOLVERS, check_var_options, prepare_design
+from ._frequencies import check_frequencies, check_nyquist
+from ._measures import MEASURES, Measure, lag_phases
+from ._order import best_order, criterion_curve
+from ._solvers import Fit, solve
+
+_EXTRA_WHITENESS_LAGS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VARModel:
+    """A vector autoregressive model, as :func:`fit_var` gives it.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (n_signals, n_signals, order)
+        ``coefficients[seed, target, k]`` weighs the seed's sample ``k + 1`` steps
+        back in the target's present, in the data's units.
+    intercept : ndarray, shape (n_signals,)
+        Each target's constant.
+    noise_covariance : ndarray, shape (n_signals, n_signals)
+        The covariance of the innovations, in the data's units squared.
+    names : tuple of str
+        The signals' names.
+    sfreq : float
+        The sampling rate in Hz.
+    solver : str
+        How the model was estimated.
+    n_samples : int
+        The number of samples that it predicts.
+    residual_correlation : ndarray, shape (n_signals, n_signals, n_lags)
+        ``residual_correlation[i, j, k]`` correlates signal ``j``'s residual with
+        signal ``i``'s of ``k + 1`` samples before.
+    whiteness_pvalue : float
+        The adjusted portmanteau test that all those correlations are 0. A small
+        value says that the model misses structure. NaN if the segments are too
+        short for more lags than the order.
+    criterion : "bic" | "aic" | None
+        What chose the order.
+    criterion_values : ndarray | None
+        Its value at orders 1, 2 and so on, for the standardised signals.
+    """
+
+    coefficients: Array
+    intercept: Array
+    noise_covariance: Array
+    names: tuple[str, ...]
+    sfreq: float
+    solver: str
+    n_samples: int
+    residual_correlation: Array
+    whiteness_pvalue: float
+    criterion: str | None = None
+    criterion_values: Array | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<VARModel | {len(self.names)} signals, order {self.order}, "
+            f"{self.solver}, {self.n_samples} samples>"
+        )
+
+    @property
+    def order(self) -> int:
+        """The number of past samples in the model."""
+        return self.coefficients.shape[2]
+
+    @cached_property
+    def poles(self) -> Array:
+        """The complex eigenvalues of the companion matrix."""
+        scales = np.sqrt(np.diagonal(self.noise_covariance))
+        ratios = np.outer(scales, 1 / scales)
+        return companion_poles(self.coefficients * ratios[..., np.newaxis])
+
+    @property
+    def spectral_radius(self) -> float:
+        """The largest modulus of a pole."""
+        return float(np.abs(self.poles).max())
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether the model describes a stationary process."""
+        return self.spectral_radius < 1
+
+    def spectral_measure(self, method: str, freqs: ArrayLike) -> Array:
+        """Compute PDC or DTF from the coefficients in the data's own units.
+
+        ``"pdc"`` and ``"dtf"`` then change with each channel's unit, as in their
+        first definitions. :func:`mne_causal.causal_connectivity` standardises.
+
+        Parameters
+        ----------
+        method : "pdc" | "gpdc" | "ipdc" | "dtf" | "idtf"
+            The measure.
+        freqs : array-like, shape (n_freqs,)
+            The frequencies in Hz.
+
+        Returns
+        -------
+        values : ndarray, shape (n_signals, n_signals, n_freqs)
+            Magnitudes as ``[seed, target, frequency]``, the diagonal included.
+        """
+        check_choice("method", method, MEASURES)
+        points = np.array(check_frequencies("freqs", freqs))
+        check_nyquist("freqs", points, self.sfreq)
+        phases = lag_phases(self.order, points / self.sfreq)
+        measure = Measure(method, self.coefficients, self.noise_covariance, phases)
+        return np.moveaxis(measure.values(), 0, -1)
+
+
+def fit_var(
+    data: ArrayLike | Segments,
+    order: int | str = "bic",
+    *,
+    solver: str = "ols",
+    max_order: int = 30,
+    penalty: float | str = "auto",
+    n_lags: int | None = None,
+    sfreq: float = 1.0,
+    names: Sequence[str] | None = None,
+) -> VARModel:
+    """Fit one vector autoregressive model to arrays, pooled over epochs.
+
+    For ``Raw`` and ``Epochs``, use :func:`mne_causal.fit_var`.
+
+    Parameters
+    ----------
+    data : array-like, shape ([n_epochs, ]n_signals, n_times) | Segments
+        The signals. No lag reaches from one epoch into another.
+    order : int | "bic" | "aic"
+        The number of past samples in the model, or the criterion that chooses it.
+    solver : "ols" | "lwr" | "ridge" | "gmep"
+        Least squares, the Levinson-Wiggins-Robinson recursion, ridge regression, or
+        the posterior mean under a group-sparse prior.
+    max_order : int
+        The highest order that a criterion tries.
+    penalty : float | "auto"
+        The ridge penalty, as a fraction of a signal's variance. ``"auto"`` chooses
+        it by generalised cross-validation.
+    n_lags : int | None
+        The lags, in samples, over which the residuals are tested for whiteness. The
+        default is the order plus 20. Short epochs get fewer.
+    sfreq : float
+        An array's sampling rate in Hz.
+    names : sequence of str | None
+        The names of an array's signals.
+
+    Returns
+    -------
+    model : VARModel
+        The model and its diagnostics.
+    """
+    check_choice("solver", solver, ALL_SOLVERS)
+    check_var_options(order, max_order, solver, penalty)
+    if not isinstance(data, Segments):
+        data = _as_segments(data, sfreq, names)
+    criterion = curve = None
+    if isinstance(order, str):
+        criterion = order
+        curve = criterion_curve([data], criterion, max_order, pairwise=False)
+        order = best_order(curve, criterion, max_order)
+    if n_lags is None:
+        n_lags = order + _EXTRA_WHITENESS_LAGS
+    check_int("n_lags", n_lags, order + 1)
+
+    n_signals = data.n_signals
+    design = prepare_design(data, n_signals, order, solver)
+    fit = solve(design, np.arange(n_signals), solver, penalty)
+    joined = np.concatenate(data.arrays, axis=1)
+    offsets, scales = joined.mean(axis=1), joined.std(axis=1)
+    coefficients = fit.coefficients * np.outer(1 / scales, scales)[..., np.newaxis]
+    means = offsets + scales * design.means.reshape(-1, n_signals)
+    return VARModel(
+        coefficients,
+        means[-1] - np.einsum("stk,ks->t", coefficients, means[:-1]),
+        fit.noise_covariance * np.outer(scales, scales),
+        data.names,
+        data.sfreq,
+        solver,
+        design.n_rows,
+        *_whiteness(design, fit, n_lags),
+        criterion,
+        curve,
+    )
+
+
+def _as_segments(
+    data: ArrayLike, sfreq: float, names: Sequence[str] | None
+) -> Segments:
+    if hasattr(data, "info"):
+        raise TypeError("This function takes arrays. Use mne_causal.fit_var(inst).")
+    array = np.asarray(data)
+    if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "fiu":
+        raise ValueError(
+            "data must be real, with the shape (n_signals, n_times) or (n_epochs, "
+            f"n_signals, n_times); got {array.dtype} of shape {array.shape}."
+        )
+    epochs = array.astype(float).reshape(-1, *array.shape[-2:])
+    labels = tuple(map(str, range(epochs.shape[1]) if names is None else names))
+    if len(labels) != epochs.shape[1]:
+        raise ValueError(
+            f"names has {len(labels)} entries for {epochs.shape[1]} signals."
+        )
+    if not np.isfinite(epochs).all():
+        raise ValueError("data has NaN or infinite samples. Leave those spans out.")
+    flat = np.flatnonzero(np.ptp(epochs, axis=(0, 2)) == 0)
+    if flat.size:
+        raise ValueError(
+            f"Flat signals: {listing([labels[i] for i in flat])}. Drop them."
+        )
+    return Segments(tuple(epochs), check_number("sfreq", sfreq, positive=True), labels)
+
+
+def _whiteness(design: Design, fit: Fit, n_lags: int) -> tuple[Array, float]:
+    """Give the residuals' lagged correlations and Hosking's portmanteau p-value."""
+    n_signals, order = design.data.n_signals, design.order
+    residuals = np.concatenate(
+        [
+            rows[:, -n_signals:] - rows[:, :-n_signals] @ fit.weights
+            for rows in design.chunks(np.arange(n_signals))
+        ]
+    )
+    positions = design.positions[design.positions >= order] - order
+    n_lags = min(n_lags, int(positions.max()))
+    covariance = residuals.T @ residuals / len(residuals)
+    lagged = np.empty((n_lags, n_signals, n_signals))
+    counts = np.empty(n_lags)
+    for lag in range(1, n_lags + 1):
+        same_segment = positions[lag:, np.newaxis] >= lag
+        counts[lag - 1] = same_segment.sum()
+        lagged[lag - 1] = residuals[:-lag].T @ (residuals[lag:] * same_segment)
+    lagged /= counts[:, np.newaxis, np.newaxis]
+
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+    statistic = counts @ np.sum((whitener @ lagged @ whitener.T) ** 2, axis=(1, 2))
+    dof = n_signals**2 * (n_lags - order)
+    deviations = np.sqrt(np.diagonal(covariance))
+    correlation = np.moveaxis(lagged / np.outer(deviations, deviations), 0, -1)
+    return correlation, float(chdtrc(dof, statistic)) if dof > 0 else np.nan

@@ -1,0 +1,192 @@
+"""Four ways to estimate a VAR model, with one form of result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._utils.types import Array
+from ._checks import check_condition, check_rank
+from ._design import Design, Root
+
+SHRINKING_SOLVERS = ("ridge", "gmep")
+
+_PENALTIES = np.logspace(-12, 3, 121)
+# Cross-validation breaks down as a fit comes close to interpolating the samples.
+_LARGEST_FREEDOM = 0.75
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A VAR model of standardised signals.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (order * n_signals, n_signals)
+        A row per regressor, as the design has them, and a column per target.
+    noise_covariance : ndarray, shape (n_signals, n_signals)
+        The covariance of the innovations.
+    """
+
+    weights: Array
+    noise_covariance: Array
+
+    @property
+    def coefficients(self) -> Array:
+        """The weights as ``[seed, target, lag]``."""
+        return as_coefficients(self.weights)
+
+
+@dataclass(frozen=True)
+class LinearFit(Fit):
+    """A fit that solves normal equations, from which reduced models follow.
+
+    Attributes
+    ----------
+    whitener : ndarray, shape (order * n_signals, order * n_signals)
+        W, where W W' is the inverse of the normal equations' matrix.
+    loss : ndarray, shape (n_signals,)
+        Each target's sum of squared residuals, with the penalty if there is one.
+    dof : float
+        The residuals' degrees of freedom.
+    ridge : float
+        What was added to the diagonal of the normal equations.
+    """
+
+    whitener: Array
+    loss: Array
+    dof: float
+    ridge: float = 0.0
+
+    def seed_errors(self) -> Array:
+        """Give each seed's T, where T'T is its lags' block of W W'.
+
+        Times a target's noise variance, that block is the covariance of the seed's
+        coefficients. QR finds T without squaring the condition number.
+        """
+        size, n_signals = self.weights.shape
+        rows = self.whitener.reshape(-1, n_signals, size)
+        return np.linalg.qr(rows.transpose(1, 2, 0), mode="r")
+
+
+def as_coefficients(weights: Array) -> Array:
+    """Turn ``[..., regressor, target]`` into ``[..., seed, target, lag]``."""
+    n_signals = weights.shape[-1]
+    by_lag = weights.reshape(*weights.shape[:-2], -1, n_signals, n_signals)
+    return np.moveaxis(by_lag, -3, -1)
+
+
+def solve(design: Design, signals: Array, solver: str, penalty: float | str) -> Fit:
+    """Fit the model of ``signals``, which for GMEP must be all of them."""
+    if solver != "gmep":
+        return solve_linear(design, signals, solver, penalty)
+    from ..gmep import var_coefficients
+
+    check_rank(design, signals)
+    coefficients, noise_covariance = var_coefficients(design.data, design.order)
+    weights = coefficients.transpose(2, 0, 1).reshape(-1, len(signals))
+    return Fit(weights, noise_covariance)
+
+
+def solve_linear(
+    design: Design, signals: Array, solver: str, penalty: float | str
+) -> LinearFit:
+    """Fit the model of ``signals`` by OLS, LWR or ridge."""
+    check_rank(design, signals)
+    root = design.root(signals)
+    if solver == "ridge":
+        return _ridge(root, len(signals), design.n_rows, penalty)
+    check_condition(root, design.order)
+    if solver == "lwr":
+        return _lattice(design, signals)
+    return _least_squares(root, len(signals), design.n_rows)
+
+
+def _least_squares(root: Root, n_signals: int, n_rows: int) -> LinearFit:
+    size = len(root.matrix) - n_signals
+    whitener = root.inverse[:size, :size]
+    unexplained = root.matrix[size:, size:]
+    scatter = unexplained.T @ unexplained
+    dof = n_rows - size - 1
+    weights = whitener @ root.matrix[:size, size:]
+    return LinearFit(weights, scatter / dof, whitener, np.diagonal(scatter), dof)
+
+
+def _ridge(root: Root, n_signals: int, n_rows: int, penalty: float | str) -> LinearFit:
+    """Shrink all weights alike; ``"auto"`` minimises generalised cross-validation."""
+    size = len(root.matrix) - n_signals
+    left, singular, right = np.linalg.svd(root.matrix[:size, :size])
+    explained = left.T @ root.matrix[:size, size:]
+    unexplained = root.matrix[size:, size:]
+    scatter = unexplained.T @ unexplained
+
+    ridges = n_rows * (_PENALTIES if isinstance(penalty, str) else np.array([penalty]))
+    shrinkage = ridges[:, np.newaxis] / (singular**2 + ridges[:, np.newaxis])
+    dofs = n_rows - 1 - (1 - shrinkage).sum(axis=1)
+    squares = np.diagonal(scatter) + shrinkage**2 @ explained**2
+    allowed = dofs >= min((1 - _LARGEST_FREEDOM) * n_rows, dofs[-1])
+    scores = np.log(squares).mean(axis=1) - 2 * np.log(np.maximum(dofs, 1))
+    best = int(np.argmin(np.where(allowed, scores, np.inf)))
+
+    dof = max(dofs[best], 1.0)
+    gains = 1 / np.sqrt(singular**2 + ridges[best])
+    whitener = right.T * gains
+    given_up = shrinkage[best, :, np.newaxis] * explained
+    return LinearFit(
+        whitener @ ((singular * gains)[:, np.newaxis] * explained),
+        (scatter + given_up.T @ given_up) / dof,
+        whitener,
+        np.diagonal(scatter) + shrinkage[best] @ explained**2,
+        dof,
+        ridges[best],
+    )
+
+
+def _inverse_sqrt(matrix: Array) -> Array:
+    """Take the symmetric root, with which the channels' order plays no part."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors / np.sqrt(values) @ vectors.T
+
+
+def _lattice(design: Design, signals: Array) -> LinearFit:
+    """Run the Levinson-Wiggins-Robinson recursion in Morf's normalised form.
+
+    Partial correlations come from the prediction errors. Autocovariances would
+    leak power across the spectrum, which ruins the fit of low-passed data.
+    """
+    order, n_signals = design.order, len(signals)
+    samples = design.samples[signals]
+    identity = np.eye(n_signals)
+    start = _inverse_sqrt(samples @ samples.T / samples.shape[1])
+    forward = backward = start @ samples
+    forward_filter = backward_filter = np.pad(start, ((0, 0), (0, order * n_signals)))
+    whitener = []
+    for stage in range(1, order + 1):
+        # The backward errors of successive stages are the whitened past.
+        whitener.append(backward_filter[:, :-n_signals])
+        backward_filter = np.roll(backward_filter, n_signals, axis=1)
+        valid = design.positions[stage:] >= stage
+        forward, backward = forward[:, 1:] * valid, backward[:, :-1] * valid
+        partial = (
+            _inverse_sqrt(forward @ forward.T)
+            @ (forward @ backward.T)
+            @ _inverse_sqrt(backward @ backward.T)
+        )
+        forward_gain = _inverse_sqrt(identity - partial @ partial.T)
+        backward_gain = _inverse_sqrt(identity - partial.T @ partial)
+        forward, backward = (
+            forward_gain @ (forward - partial @ backward),
+            backward_gain @ (backward - partial.T @ forward),
+        )
+        forward_filter, backward_filter = (
+            forward_gain @ (forward_filter - partial @ backward_filter),
+            backward_gain @ (backward_filter - partial.T @ forward_filter),
+        )
+    mixing = np.linalg.inv(forward_filter[:, :n_signals])
+    covariance = mixing @ mixing.T
+    return LinearFit(
+        -(mixing @ forward_filter[:, n_signals:]).T,
+        covariance,
+        np.concatenate(whitener).T / np.sqrt(design.n_rows),
+        design.n_rows * np.diagonal(covariance),
+        design.n_rows - order * n_signals - 1,
+    )

@@ -1,0 +1,192 @@
+"""Partial directed coherence and the directed transfer function."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ..._kernels.autoregression import companion_poles
+from ..._utils.checks import check_choice, check_memory
+from ..._utils.log import warn
+from ..._utils.types import Array
+from .._base import NullSampler, Output, option
+from .._data import Estimate, Pairs, Segments
+from ._bootstrap import (
+    block_errors,
+    check_bootstrap_memory,
+    draw_errors,
+    shrinkage_bias,
+)
+from ._family import ALL_SOLVERS, VARMethod
+from ._frequencies import Grid, band_edges, check_frequencies, frequency_grid
+from ._measures import DIRECT_MEASURES, MEASURES, Measure, lag_phases, transform
+from ._solvers import Fit, LinearFit, solve, solve_linear
+
+# With more poles than this, finding them takes far longer than the fit.
+_MOST_POLES_CHECKED = 400
+
+
+@dataclass(frozen=True)
+class SpectralVAR(VARMethod):
+    """PDC, DTF and their variants, as magnitudes from 0 to 1 (not squared).
+
+    The model is fitted to standardised signals, which makes plain PDC and DTF
+    independent of the channels' units. The other three are so by definition.
+
+    Attributes
+    ----------
+    order : int | "bic" | "aic"
+        The number of past samples in the model, or the criterion that chooses it.
+    max_order : int
+        The highest order that a criterion tries.
+    solver : "ols" | "lwr" | "ridge" | "gmep"
+        Least squares, the Levinson-Wiggins-Robinson recursion, ridge regression, or
+        the posterior mean under a group-sparse prior.
+    penalty : float | "auto"
+        The ridge penalty, as a fraction of a signal's variance. ``"auto"`` chooses
+        it by generalised cross-validation.
+    freqs : sequence of float | None
+        The frequencies in Hz. ``None`` spreads 129 evenly over each band.
+    fmin, fmax : float | tuple of float | None
+        The edges of one or several bands, in Hz, both included. The defaults are 0
+        and the Nyquist frequency.
+    faverage : bool
+        Whether to average the magnitudes within each band.
+    """
+
+    outputs: ClassVar[Mapping[str, Output]] = MEASURES
+    solvers: ClassVar[tuple[str, ...]] = ALL_SOLVERS
+
+    solver: str = option("ols", "How the model is estimated.", ALL_SOLVERS)
+    freqs: Sequence[float] | None = option(
+        None, "The frequencies in Hz; by default 129 per band."
+    )
+    fmin: float | Sequence[float] | None = option(None, "Each band's lower edge in Hz.")
+    fmax: float | Sequence[float] | None = option(None, "Each band's upper edge in Hz.")
+    faverage: bool = option(False, "Average over the frequencies of each band.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("faverage", self.faverage, (True, False))
+        # Tuples keep the options comparable, and safe from the caller's changes.
+        for name in ("freqs", "fmin", "fmax"):
+            value = getattr(self, name)
+            if value is not None:
+                checked = check_frequencies(name, value)
+                single = name != "freqs" and np.ndim(value) == 0
+                object.__setattr__(self, name, checked[0] if single else checked)
+        band_edges(self.fmin, self.fmax, np.inf)
+
+    def _grid(self, data: Segments, outputs: Sequence[str]) -> Grid:
+        grid = frequency_grid(self.freqs, self.fmin, self.fmax, data.sfreq)
+        check_memory(
+            (80 + 48 * len(outputs)) * len(grid.freqs) * data.n_signals**2,
+            f"Spectra of {data.n_signals} signals at {len(grid.freqs)} frequencies",
+            "Pick fewer channels or freqs.",
+        )
+        return grid
+
+    def _per_pair(self, spectra: Array, pairs: Pairs, grid: Grid) -> Array:
+        values = spectra[:, pairs.seeds, pairs.targets].T
+        return values @ grid.averager if self.faverage else values
+
+    def compute(
+        self,
+        data: Segments,
+        pairs: Pairs,
+        outputs: Sequence[str],
+        rng: np.random.Generator,
+    ) -> Estimate:
+        """Estimate each pair's spectra, or their band averages."""
+        grid = self._grid(data, outputs)
+        design = self._design(data, self.solver)
+        fit = solve(design, np.arange(data.n_signals), self.solver, self.penalty)
+        _warn_if_unstable(fit)
+        phases = lag_phases(design.order, grid.freqs / data.sfreq)
+        values = {
+            name: self._per_pair(_measure(name, fit, phases).values(), pairs, grid)
+            for name in outputs
+        }
+        return Estimate(
+            values, grid.freqs @ grid.averager if self.faverage else grid.freqs
+        )
+
+    def pvalues(
+        self, data: Segments, pairs: Pairs, outputs: Sequence[str]
+    ) -> Mapping[str, Array] | None:
+        """Test at each frequency whether PDC is 0, which all its variants are at once.
+
+        There is no such test for DTF, band averages, or a solver that shrinks.
+        """
+        direct = set(outputs) <= set(DIRECT_MEASURES)
+        if not direct or self.faverage or self.solver not in ("ols", "lwr"):
+            return None
+        grid = self._grid(data, outputs)
+        design = self._design(data, "ols")
+        fit = solve_linear(design, np.arange(data.n_signals), "ols", self.penalty)
+        pvalues = _spectrum_pvalues(
+            fit, lag_phases(design.order, grid.freqs / data.sfreq)
+        )
+        return dict.fromkeys(outputs, self._per_pair(pvalues, pairs, grid))
+
+    def null_sampler(
+        self,
+        data: Segments,
+        pairs: Pairs,
+        outputs: Sequence[str],
+        rng: np.random.Generator,
+    ) -> NullSampler:
+        """Draw the values that the coefficients' sampling errors alone would give.
+
+        For PDC the null is no direct link; for DTF, no path of any length.
+        """
+        grid = self._grid(data, outputs)
+        design = self._design(data, self._test_solver)
+        signals = np.arange(data.n_signals)
+        check_bootstrap_memory(design, data.n_signals, 0)
+        fit = solve_linear(design, signals, self._test_solver, self.penalty)
+        blocks, bias = block_errors(design, signals, fit), shrinkage_bias(fit)
+        phases = lag_phases(design.order, grid.freqs / data.sfreq)
+        measures = {name: _measure(name, fit, phases) for name in outputs}
+
+        def draw(rng: np.random.Generator) -> Mapping[str, Array]:
+            errors = transform(bias + draw_errors(blocks, rng), phases)
+            return {
+                name: self._per_pair(measure.null_values(errors), pairs, grid)
+                for name, measure in measures.items()
+            }
+
+        return draw
+
+
+def _measure(name: str, fit: Fit, phases: Array) -> Measure:
+    return Measure(name, fit.coefficients, fit.noise_covariance, phases)
+
+
+def _warn_if_unstable(fit: Fit) -> None:
+    if len(fit.weights) > _MOST_POLES_CHECKED:
+        return
+    if np.abs(companion_poles(fit.coefficients)).max() >= 1:
+        warn(
+            "The fitted VAR model is unstable, so its spectra describe no stationary "
+            "process. Remove drifts, mark artefacts as BAD, or use solver='lwr', whose "
+            "models are always stable."
+        )
+
+
+def _spectrum_pvalues(fit: LinearFit, phases: Array) -> Array:
+    """F-test that a link's transformed coefficients are 0: ``[freq, seed, target]``."""
+    errors = fit.seed_errors()
+    whitened = np.linalg.solve(errors.mT, fit.coefficients.mT)
+    # The real and the imaginary part are two constraints, but only one at order 1,
+    # at 0 Hz and at the Nyquist frequency.
+    parts = np.stack([phases.real, phases.imag], axis=-1)
+    constraints, strengths, _ = np.linalg.svd(parts, full_matrices=False)
+    counted = strengths > 1e-9 * strengths[:, :1]
+    bases = np.linalg.qr(errors @ constraints[:, np.newaxis]).Q
+    squares = np.einsum("fc,fsct->fst", counted, (bases.mT @ whitened) ** 2)
+    counts = counted.sum(axis=1)[:, np.newaxis, np.newaxis]
+    statistics = squares / counts / np.diagonal(fit.noise_covariance)
+    return np.maximum(fdtrc(counts, fit.dof, statistics), np.finfo(float).tiny)
