@@ -1,0 +1,89 @@
+"""Node labels that don't overlap, at any size of the figure."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+
+from .._utils.types import Array
+from ._figure import plain
+
+_LARGEST_POINTS = 13.0
+_SIDES = np.array(
+    [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)], float
+)
+
+
+class ScaledText(Text):
+    """Text whose height is in data units, so that it shrinks with the drawing."""
+
+    def __init__(self, axes: Axes, text: str, height: float, **style: Any) -> None:
+        super().__init__(text=plain(text), ha="center", va="center_baseline", zorder=5)
+        self.set(clip_on=False, in_layout=False, **style)
+        self.height = height
+        axes.add_artist(self)
+        self.set_clip_on(False)
+
+    def draw(self, renderer: Any) -> None:
+        """Set the font size for the axes' present scale, and draw."""
+        pixels = np.ptp(self.get_transform().transform([(0, 0), (0, self.height)]), 0)
+        points = min(pixels[1] / renderer.points_to_pixels(1.0), _LARGEST_POINTS)
+        # Not through set_fontsize, which would ask for yet another drawing.
+        self.get_fontproperties().set_size(max(points, 1.0))
+        super().draw(renderer)
+
+    def add_halo(self) -> None:
+        """Keep the text legible over arrows."""
+        self.set_path_effects([withStroke(linewidth=2, foreground="white")])
+
+
+@lru_cache(maxsize=4096)
+def text_width(text: str) -> float:
+    """Measure a text's width in font sizes, with a margin for hinting."""
+    width, _, _ = text_to_path.get_text_width_height_descent(
+        text.replace("\n", " "), FontProperties(size=20), ismath=False
+    )
+    return 1.08 * width / 20
+
+
+def place_beside(
+    xy: Array, radius: float, sizes: Array, order: Iterable[int], prefer: Array
+) -> Array:
+    """Find room for labels next to their nodes.
+
+    Parameters
+    ----------
+    xy : ndarray, shape (n_nodes, 2)
+        The centres of the nodes.
+    radius : float
+        Their radius.
+    sizes : ndarray, shape (n_nodes, 2)
+        Each label's width and height.
+    order : iterable of int
+        The nodes to label. Earlier ones choose first.
+    prefer : ndarray, shape (n_nodes, 2)
+        The direction in which each label would best lie.
+
+    Returns
+    -------
+    centres : ndarray, shape (n_nodes, 2)
+        The centre of each label, NaN where none was asked for or there is no room.
+    """
+    centres = np.full(xy.shape, np.nan)
+    units = _SIDES / np.linalg.norm(_SIDES, axis=1, keepdims=True)
+    for node in order:
+        half = sizes[node] / 2
+        options = xy[node] + 1.2 * radius * units + _SIDES * half
+        to_nodes = np.maximum(np.abs(options[:, None] - xy) - half, 0)
+        on_node = np.linalg.norm(to_nodes, axis=2) < radius
+        on_label = (np.abs(options[:, None] - centres) < half + sizes / 2).all(2)
+        free = ~(on_node | on_label).any(1)
+        if free.any():
+            centres[node] = options[np.where(free, units @ prefer[node], -9).argmax()]
+    return centres
