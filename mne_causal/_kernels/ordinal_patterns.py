@@ -18,7 +18,7 @@ _MOST_PATTERNS_FOR_BITS = 6
 
 
 def encode(array: Array, dimension: int, delay: int, out: Array) -> None:
-    """Write the number of each rank order into ``out``. Of ties, the later is larger."""
+    """Number each rank order, into ``out``. Of equal samples, the later is larger."""
     width = out.shape[1]
     parts = [array[:, k * delay : k * delay + width] for k in range(dimension)]
     out[:] = 0

@@ -23,7 +23,9 @@ class Network:
     entropy : ndarray, shape (n_pairs, n_lags)
         H(target | seed), in bits.
     strength : ndarray, shape (n_pairs, n_lags)
-        The highest possible entropy minus ``entropy`` for direct links, else 0.
+        0 but for direct links. With a numeric threshold it is the highest possible
+        entropy minus ``entropy``. With ``"auto"`` it is the target's own entropy minus
+        ``entropy``, less what chance gives.
     """
 
     def __init__(
@@ -45,8 +47,9 @@ class Network:
             bias, critical = chance_levels(patterns, information)
         else:
             bias = critical = np.zeros_like(information)
-        self._critical = critical[pairs]
-        candidates = self._screen(entropy, information, critical)
+        self._bias, self._critical = bias[pairs], critical[pairs]
+        candidate_strength = self._screen(entropy, information, bias, critical)
+        candidates = candidate_strength > 0
         candidates[np.diag_indices(len(names))] = False
 
         rule: AutoRule | FixedRule
@@ -67,12 +70,16 @@ class Network:
         direct = np.zeros(self.entropy.shape, bool)
         for cell, verdict in self._verdicts.items():
             direct[cell] = verdict.gain >= verdict.needed
-        self.strength = np.where(direct, patterns.max_entropy - self.entropy, 0.0)
+        self.strength = np.where(direct, candidate_strength[pairs], 0.0)
 
-    def _screen(self, entropy: Array, information: Array, critical: Array) -> Array:
+    def _screen(
+        self, entropy: Array, information: Array, bias: Array, critical: Array
+    ) -> Array:
+        """Give the strength of the candidates, and 0 elsewhere."""
         if self._threshold == "auto":
-            return information > critical
-        return entropy < self._threshold * self._patterns.max_entropy
+            return np.where(information > critical, information - bias, 0.0)
+        highest = self._patterns.max_entropy
+        return np.where(entropy < self._threshold * highest, highest - entropy, 0.0)
 
     def rests_on_bias(self) -> bool:
         """Tell whether a link passed a fixed gain that chance alone would reach."""
@@ -94,8 +101,7 @@ class Network:
         """
         patterns, pairs = self._patterns, self._pairs
         entropy, information = patterns.draw(pairs, rng)
-        passed = self._screen(entropy, information, self._critical)
-        shifted = np.where(passed, patterns.max_entropy - entropy, 0.0)
+        shifted = self._screen(entropy, information, self._bias, self._critical)
         least = 0.0 if self._min_gain == "auto" else self._min_gain
         strength = np.where(information >= least, shifted, 0.0)
         turn = rng.uniform(0.05, 0.95, 1)
@@ -106,10 +112,8 @@ class Network:
             sources = [(pairs.seeds[pair], patterns.lags[index]), *verdict.conditions]
             (gain,), (left,) = patterns.turned(pairs.targets[pair], sources, turn)
             shared = information[cell] + entropy[cell] - left
-            kept = gain >= verdict.needed and self._screen(
-                left, shared, self._critical[cell]
-            )
-            strength[cell] = max(shifted[cell], kept * (patterns.max_entropy - left))
+            turned = self._screen(left, shared, self._bias[cell], self._critical[cell])
+            strength[cell] = max(shifted[cell], turned * (gain >= verdict.needed))
         return entropy, strength
 
 
