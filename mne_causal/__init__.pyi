@@ -17,3 +17,4 @@ from ._results import save_connectivity as save_connectivity
 from ._version import __version__ as __version__
 from .methods._registry import available_methods as available_methods
 from .methods._registry import register_method as register_method
+from ._gmep import fit_gmep as fit_gmep

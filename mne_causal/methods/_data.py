@@ -68,9 +68,8 @@ class Segments:
         """Give each signal mean 0 and variance 1, over all stretches together."""
         joined = np.concatenate(self.arrays, axis=1)
         joined -= joined.mean(axis=1, keepdims=True)
-        joined /= np.sqrt(np.einsum("st,st->s", joined, joined) / joined.shape[1])[
-            :, np.newaxis
-        ]
+        variances = np.einsum("st,st->s", joined, joined) / joined.shape[1]
+        joined /= np.sqrt(variances)[:, np.newaxis]
         ends = np.cumsum([array.shape[1] for array in self.arrays[:-1]], dtype=int)
         parts = np.split(joined, ends, axis=1)
         return replace(self, arrays=tuple(map(np.ascontiguousarray, parts)))
@@ -92,8 +91,6 @@ class Ensemble:
         The signals' names.
     aligned_on : int | None
         The signal on which the events are aligned, where each has its own ensemble.
-    reference : Segments | None
-        Event-free stretches of the same signals.
     """
 
     array: Array
@@ -101,7 +98,6 @@ class Ensemble:
     sfreq: float
     names: tuple[str, ...]
     aligned_on: int | None = None
-    reference: Segments | None = None
 
     @property
     def n_signals(self) -> int:

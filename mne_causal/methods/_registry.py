@@ -147,7 +147,8 @@ def configure(
         if key not in valid:
             raise ValueError(
                 f"Unknown option {key!r} for {', '.join(names)}."
-                f"{_suggestion(key, valid)} Valid options: {', '.join(valid) or 'none'}."
+                f"{_suggestion(key, valid)} "
+                f"Valid options: {', '.join(valid) or 'none'}."
             )
     return [
         (family(**{k: v for k, v in options.items() if k in declared[family]}), outputs)

@@ -1,0 +1,114 @@
+"""Aligned events as MNE Epochs."""
+
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._signals import Recording, as_signals
+from .._utils.log import listing, verbose
+from .._utils.types import Verbose
+from ._alignment import AlignedEvents, Alignment, Placed
+from ._spans import read_spans
+
+
+@verbose
+def align_events(
+    raw: Any,
+    events: Any,
+    on: str | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    *,
+    by: str = "auto",
+    band: tuple[float, float] | None = None,
+    max_shift: float = 0.0,
+    picks: Any = None,
+    verbose: Verbose = None,
+) -> Any:
+    """Cut epochs around events, aligned on one channel.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording.
+    events : str | mne.Annotations | ndarray, shape (n_events, 3)
+        As in :func:`mne_causal.causal_connectivity`.
+    on : str | None
+        The channel to align on. The events that name it, or name no channel, are
+        used; all of them if there are none. ``None`` keeps the times as given.
+    tmin, tmax : float | None
+        The epoch in seconds around the aligned time. The default suits the kind of
+        event.
+    by : "auto" | "peak" | "onset" | "pooled" | "given"
+        The feature of the channel's signal within each event's span, as ``align_by``
+        in :func:`mne_causal.causal_connectivity`.
+    band : tuple of float | None
+        The band in Hz in which to find the feature. Ripples use their own by default.
+        The epochs themselves are never filtered.
+    max_shift : float
+        Seconds by which to widen each event's span on either side.
+    picks : str | array-like | slice | None
+        The channels to keep. The default is the good data channels.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+
+    Returns
+    -------
+    epochs : mne.Epochs
+        Without baseline correction, and without the events whose epoch touches a BAD
+        span or an edge of the data.
+    """
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise TypeError(f"raw must be an mne.io.Raw, got {type(raw).__name__}.")
+    recording = as_signals(raw, picks=picks)
+    assert isinstance(recording, Recording)
+    channel = None if on is None else find_channel(recording, on)
+    alignment = Alignment(tmin, tmax, by, band, max_shift)
+    if on is None:
+        alignment = replace(alignment, by="given")
+    aligned = AlignedEvents(recording, read_spans(recording, events), alignment)
+    placed, borrowed = aligned.select(channel, 0, enough=1)
+    aligned.log_counts(channel, placed, borrowed)
+    check_any_left(aligned, len(placed.samples))
+    rows = np.arange(len(recording.names))
+    return mne.EpochsArray(
+        aligned.cut(placed.samples, aligned.first, aligned.last + 1, rows),
+        mne.pick_info(raw.info, recording.picks),
+        tmin=aligned.first / recording.sfreq,
+        proj=False,
+        verbose=False,
+        **event_table(aligned, placed),
+    )
+
+
+def find_channel(recording: Recording, name: str) -> int:
+    """Give the row of the channel to align on."""
+    if name not in recording.names:
+        raise ValueError(
+            f"Cannot align on {name!r}: it is not among the picked channels, "
+            f"{listing(recording.names, 64)}."
+        )
+    return recording.names.index(name)
+
+
+def check_any_left(aligned: AlignedEvents, count: int) -> None:
+    """Refuse to go on once every event has been dropped."""
+    if count == 0:
+        raise ValueError(
+            f"No events are left: the windows of all {len(aligned.spans)} touch a BAD "
+            "span or reach outside the recording. Shorten tmin to tmax, and check the "
+            "events' times (an events array counts samples from raw.first_samp)."
+        )
+
+
+def event_table(aligned: AlignedEvents, placed: Placed) -> dict[str, Any]:
+    """Give the ``events`` and ``event_id`` of epochs cut at the aligned samples."""
+    codes = aligned.spans.codes[placed.events]
+    samples = placed.samples + aligned.recording.raw.first_samp
+    descriptions = aligned.spans.descriptions[placed.events]
+    return {
+        "events": np.column_stack([samples, np.zeros_like(codes), codes]),
+        "event_id": dict(zip(descriptions.tolist(), codes.tolist(), strict=True)),
+    }

@@ -1,0 +1,81 @@
+"""The parts of a recording around its events, read once."""
+
+import tempfile
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._signals import Recording, check_distinct
+from .._utils.checks import check_memory
+from .._utils.progress import progress
+from .._utils.types import Array
+
+_MOST_BYTES_IN_MEMORY = 2**30
+_READ_BYTES = 2**25
+
+
+class Excerpts:
+    """The clean samples of some ranges, laid end to end in ``data``."""
+
+    def __init__(self, recording: Recording, starts: Array, stops: Array) -> None:
+        parts = [
+            part
+            for start, stop in _merge(starts, stops)
+            for part in recording.stretches(start, stop)
+        ]
+        self._starts, self._stops = np.array(parts, int).reshape(-1, 2).T
+        self._columns = np.concatenate([[0], np.cumsum(self._stops - self._starts)])
+        self.data = _allocate((len(recording.names), int(self._columns[-1])))
+        most = max(_READ_BYTES // (8 * len(recording.names)), 1)
+        column = 0
+        for start, stop in progress(parts, len(parts), "Reading events"):
+            for first in range(start, stop, most):
+                piece = recording.read(first, min(first + most, stop))
+                self.data[:, column : column + piece.shape[1]] = piece
+                column += piece.shape[1]
+        if parts:
+            check_distinct([self.data], recording.names)
+
+    def columns(self, samples: Array) -> Array:
+        """Give the column of each sample, or of the next one that is held."""
+        if len(self._starts) == 0:
+            return np.zeros_like(samples)
+        part = np.maximum(np.searchsorted(self._starts, samples, side="right") - 1, 0)
+        within = np.clip(samples, self._starts[part], self._stops[part])
+        return self._columns[part] + within - self._starts[part]
+
+    def samples(self, columns: Array) -> Array:
+        """Give the recording's sample in each column."""
+        part = np.searchsorted(self._columns, columns, side="right") - 1
+        return self._starts[part] + columns - self._columns[part]
+
+    def cut(self, starts: Array, length: int, rows: Array) -> Array:
+        """Cut ``(n_events, n_rows, length)`` windows, each within one clean part."""
+        check_memory(
+            2 * 8 * len(starts) * len(rows) * length,
+            f"An ensemble of {len(starts)} events",
+            "Use a shorter span (tmin, tmax), fewer events or fewer channels.",
+        )
+        windows = np.empty((len(starts), len(rows), length))
+        if len(starts):
+            columns = self.columns(starts)
+            for index, row in enumerate(rows):
+                windows[:, index] = sliding_window_view(self.data[row], length)[columns]
+        return windows
+
+
+def _merge(starts: Array, stops: Array) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for start, stop in sorted(zip(starts.tolist(), stops.tolist(), strict=True)):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
+        else:
+            merged.append((start, stop))
+    return merged
+
+
+def _allocate(shape: tuple[int, int]) -> Array:
+    if 8 * shape[0] * shape[1] <= _MOST_BYTES_IN_MEMORY:
+        return np.empty(shape)
+    with tempfile.TemporaryFile() as file:
+        return np.memmap(file, np.float64, "w+", shape=shape)

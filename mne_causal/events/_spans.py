@@ -1,0 +1,108 @@
+"""Events of any kind, as sample ranges with the channels that they were seen on."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._signals import Recording
+from .._signals._recording import is_break
+from .._utils.log import listing, logger
+from .._utils.types import Array
+
+DETECTED_KINDS = ("ripples", "seizures", "discharges")
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Events in order of time. A point event has ``stop == start``."""
+
+    starts: Array
+    stops: Array
+    descriptions: Array
+    seen_on: Array  # (n_events, n_signals); all true where no channel is named
+    extras: tuple[dict[str, Any], ...]
+    codes: Array
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def kind(self) -> str | None:
+        """The one of ``DETECTED_KINDS`` that all descriptions name, if any."""
+        for kind in DETECTED_KINDS:
+            if all(kind[:-1] in text.lower() for text in set(self.descriptions)):
+                return kind
+        return None
+
+
+def read_spans(recording: Recording, events: Any) -> Spans:
+    """Read a detector's name, a description, Annotations or an events array."""
+    if isinstance(events, str):
+        events = _find_annotations(recording, events)
+    if isinstance(events, mne.Annotations):
+        spans = _from_annotations(recording, events)
+    else:
+        spans = _from_array(recording, np.asarray(events))
+    if len(spans) == 0:
+        raise ValueError(
+            "There are no events: events is empty, or holds only BAD spans. Detect "
+            "them with a lower threshold, or mark them in raw.plot()."
+        )
+    return spans
+
+
+def _find_annotations(recording: Recording, name: str) -> Any:
+    if name in DETECTED_KINDS:
+        detector = getattr(import_module(__package__), f"detect_{name}")
+        found = detector(recording.raw, picks=recording.picks)
+        if len(found) == 0:
+            raise ValueError(
+                f"No events: no {name} were detected. Call mne_causal.events."
+                f"detect_{name} with a lower threshold, or mark them in raw.plot(), "
+                "and pass the annotations as events."
+            )
+        return found
+    annotations = recording.raw.annotations
+    if name not in annotations.description:
+        own = sorted(set(annotations.description))
+        raise ValueError(
+            f"Unknown events {name!r}. Use {listing(DETECTED_KINDS)}, Annotations, an "
+            "events array, or the description of some of the recording's annotations "
+            f"({listing(own) or 'it has none'})."
+        )
+    return annotations[np.flatnonzero(annotations.description == name)]
+
+
+def _from_annotations(recording: Recording, annotations: Any) -> Spans:
+    starts, stops = recording.locate(annotations)
+    keep = np.flatnonzero(~is_break(annotations))
+    seen_on = np.ones((len(keep), len(recording.names)), bool)
+    for row, named in enumerate(annotations.ch_names[keep]):
+        if len(named):
+            seen_on[row] = [name in named for name in recording.ch_names]
+    descriptions = np.array(annotations.description[keep].tolist(), dtype=str)
+    kinds, codes = np.unique(descriptions, return_inverse=True)
+    if len(kinds) > 1:
+        logger.info(f"Using annotations of {len(kinds)} kinds: {listing(list(kinds))}")
+    extras = annotations.extras
+    kept = tuple(dict(extras[index]) for index in keep)
+    return Spans(starts[keep], stops[keep], descriptions, seen_on, kept, codes + 1)
+
+
+def _from_array(recording: Recording, events: Array) -> Spans:
+    if events.size == 0:
+        events = np.empty((0, 3), int)
+    if events.ndim != 2 or events.shape[1] != 3 or events.dtype.kind not in "iu":
+        raise ValueError(
+            "An events array must hold integers in the shape (n_events, 3), as from "
+            f"mne.find_events; got {events.dtype} of shape {events.shape}. For times "
+            "in seconds, pass mne.Annotations(times, 0, 'event')."
+        )
+    events = events[np.argsort(events[:, 0], kind="stable")].astype(np.int64)
+    starts = events[:, 0] - recording.raw.first_samp
+    seen_on = np.ones((len(events), len(recording.names)), bool)
+    codes = events[:, 2]
+    return Spans(starts, starts, codes.astype(str), seen_on, ({},) * len(codes), codes)
