@@ -1,22 +1,16 @@
 """The method ``gmep``."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..._utils.checks import check_int
 from .._base import Method, Output, option
 from .._data import Estimate, Pairs, Segments
-from ._fit import fit_gmep
-from ._groups import (
-    Prior,
-    check_separates_links,
-    describe_prior,
-    label_groups,
-    split_prior,
-)
+from ._fit import check_options, choose_order, fit_gmep
+from ._groups import Prior, check_separates_links, describe_prior, label_groups
 
 
 @dataclass(frozen=True)
@@ -29,24 +23,27 @@ class GMEP(Method):
 
     outputs: ClassVar[Mapping[str, Output]] = {"gmep": Output("GMEP score")}
 
-    order: int = option(5, "The number of lags, in samples.")
+    order: int | str = option(5, "The number of lags, in samples, or 'bic' or 'aic'.")
     prior: Prior = option(
         "lag_independent",
         "Which coefficients share a variance: a link's lags, or none (ard).",
         ("lag_independent", "ard"),
     )
+    max_order: int = option(30, "The highest order that 'bic' or 'aic' tries.")
     max_iter: int = option(100, "The most sweeps of expectation propagation.")
 
     def __post_init__(self) -> None:
-        check_int("order", self.order)
-        check_int("max_iter", self.max_iter)
-        split_prior(self.prior)
+        check_options(self.order, self.prior, self.max_order, self.max_iter)
 
     def resolve(self, samples: Iterable[Segments]) -> Self:
-        """Refuse a prior that gives no scores, before any fit."""
-        n_signals = next(iter(samples)).n_signals
-        check_separates_links(label_groups(self.prior, n_signals, self.order))
-        return self
+        """Fix the order, and refuse a prior that gives no scores before any fit."""
+        remaining = iter(samples)
+        first = next(remaining, None)
+        if first is None:
+            return self
+        order = choose_order(chain([first], remaining), self.order, self.max_order)
+        check_separates_links(label_groups(self.prior, first.n_signals, order))
+        return replace(self, order=order)
 
     def compute(
         self,
@@ -56,7 +53,13 @@ class GMEP(Method):
         rng: np.random.Generator,
     ) -> Estimate:
         """Fit all signals together, and read off the pairs' scores."""
-        model = fit_gmep(data, self.order, self.prior, max_iter=self.max_iter)
+        model = fit_gmep(
+            data,
+            self.order,
+            self.prior,
+            max_order=self.max_order,
+            max_iter=self.max_iter,
+        )
         return Estimate({"gmep": model.scores[pairs.seeds, pairs.targets]})
 
     def settings(self) -> dict[str, Any]:

@@ -1,18 +1,23 @@
 """Fit a GMEP model."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._kernels.embedding import count_rows
 from ..._utils.checks import check_int, check_memory, check_number
-from ..._utils.log import listing, warn
+from ..._utils.log import warn
 from ..._utils.parallel import single_threaded_blas
 from ..._utils.types import Array
+from .._arrays import segments_from_array
 from .._data import DataError, Segments
+from ..var._family import check_var_options
+from ..var._order import best_order, criterion_curve
 from ._ep import ExpectationPropagation
-from ._groups import Prior, describe_prior, label_groups
+from ._groups import Prior, describe_prior, label_groups, split_prior
 from ._model import GMEPModel
-from ._regression import build_regression, read_signals
+from ._regression import build_regression
 from ._variances import GroupVariances
 
 _FEWEST_ROWS = 10
@@ -20,11 +25,14 @@ _FEWEST_ROWS = 10
 
 def fit_gmep(
     data: Segments | ArrayLike,
-    order: int = 5,
+    order: int | str = 5,
     prior: Prior = "lag_independent",
     *,
+    max_order: int = 30,
     max_iter: int = 100,
     tol: float = 1e-3,
+    sfreq: float = 1.0,
+    names: Sequence[str] | None = None,
 ) -> GMEPModel:
     """Fit a Bayesian vector autoregression whose coefficients share variances.
 
@@ -37,31 +45,41 @@ def fit_gmep(
     ----------
     data : array-like, shape ([n_epochs,] n_signals, n_times) | Segments
         The signals, in any unit. They are standardised for the fit.
-    order : int
-        The number of lags, in samples.
+    order : int | "bic" | "aic"
+        The number of lags, in samples, or the criterion that chooses it from least
+        squares fits. Criteria choose too few lags for short, sparse data.
     prior : str | ndarray | list
         Which coefficients share a variance: the lags of one link
         (``"lag_independent"``), all inputs of one target (``"uniform"``), or none
         (``"ard"``). An integer array, ``[seed, target]`` or ``[seed, target, lag]``,
         numbers groups of your own, with -1 for no group; a boolean array is one
         group. A list of these makes overlapping groups, whose log variances add.
+    max_order : int
+        The highest order that a criterion tries.
     max_iter : int
         The most sweeps over the samples. A warning says if they don't suffice.
     tol : float
         EP has converged once the posterior moves by less than this many of its SDs.
+    sfreq : float
+        An array's sampling rate in Hz.
+    names : sequence of str | None
+        The names of an array's signals.
 
     Returns
     -------
     model : GMEPModel
         The posterior, with the evidence, predictive densities and graph.
     """
-    order, max_iter = check_int("order", order), check_int("max_iter", max_iter)
+    check_options(order, prior, max_order, max_iter)
     tol = check_number("tol", tol, positive=True)
-    segments = read_signals(data)
+    segments = segments_from_array(data, sfreq, names, wrapper="fit_gmep")
+    order = choose_order([segments], order, max_order)
     _check_size(segments, order)
     labels = label_groups(prior, segments.n_signals, order)
-    offsets, scales = _offsets_and_scales(segments)
+    joined = np.concatenate(segments.arrays, axis=1)
+    offsets, scales = joined.mean(axis=1), joined.std(axis=1)
     design, targets = build_regression(segments, order, offsets, scales)
+    _warn_if_dependent(targets)
     with single_threaded_blas():
         solver = ExpectationPropagation(design, targets, GroupVariances(labels))
         posterior = solver.run(max_iter, tol)
@@ -69,7 +87,8 @@ def fit_gmep(
     if not converged:
         warn(
             f"GMEP did not converge in {max_iter} sweeps, so its results may be off. "
-            "Raise max_iter; or use more samples, a lower order or larger groups."
+            "Raise max_iter; or use more samples, a lower order, or a prior with "
+            "larger groups (with 'ard', EP can cycle when signals are much alike)."
         )
     residuals = targets - posterior.means @ design.T
     return GMEPModel(
@@ -85,6 +104,23 @@ def fit_gmep(
         scales,
         np.atleast_2d(np.corrcoef(residuals)),
     )
+
+
+def check_options(
+    order: int | str, prior: Prior, max_order: int, max_iter: int
+) -> None:
+    """Check all that does not depend on the data."""
+    check_var_options(order, max_order, "gmep", "auto")
+    split_prior(prior)
+    check_int("max_iter", max_iter)
+
+
+def choose_order(samples: Iterable[Segments], order: int | str, max_order: int) -> int:
+    """Turn a criterion's name into a number of lags."""
+    if not isinstance(order, str):
+        return int(order)
+    curve = criterion_curve(samples, order, max_order, pairwise=False)
+    return best_order(curve, order, max_order)
 
 
 def _check_size(data: Segments, order: int) -> None:
@@ -103,12 +139,16 @@ def _check_size(data: Segments, order: int) -> None:
     )
 
 
-def _offsets_and_scales(data: Segments) -> tuple[Array, Array]:
-    joined = np.concatenate(data.arrays, axis=1)
-    flat = [data.names[index] for index in np.flatnonzero(np.ptp(joined, axis=1) == 0)]
-    if flat:
-        raise DataError(f"Flat signals cannot be modelled: drop {listing(flat)}.")
-    return joined.mean(axis=1), joined.std(axis=1)
+def _warn_if_dependent(targets: Array) -> None:
+    n_signals, n_rows = targets.shape
+    # The margin admits the rounding of a recording stored as float32.
+    rank = np.linalg.matrix_rank(targets @ targets.T, hermitian=True, rtol=1e-12)
+    if rank < min(n_signals, n_rows - 1):
+        warn(
+            f"The {n_signals} signals have rank {rank}, as after an average reference "
+            "or ICA. The data then cannot say which seed a link comes from, and "
+            "GMEP's prior decides. Drop channels until the rest are independent."
+        )
 
 
 def var_coefficients(data: Segments, order: int) -> tuple[Array, Array]:

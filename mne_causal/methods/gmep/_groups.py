@@ -78,15 +78,20 @@ def label_groups(prior: Prior, n_signals: int, order: int) -> Array:
     return np.array(layers)
 
 
-def check_separates_links(labels: Array) -> None:
-    """Refuse groups among which some link has none of its own."""
+def separates_links(labels: Array) -> bool:
+    """Tell whether every link has a group of its own."""
     n_signals = labels.shape[1]
     has_own = np.eye(n_signals, dtype=bool).ravel()
     for layer in labels.reshape(len(labels), n_signals**2, -1):
         member = layer >= 0
         groups, links = np.unique([layer[member], np.nonzero(member)[0]], axis=1)
         has_own[links[np.bincount(groups)[groups] == 1]] = True
-    if not has_own.all():
+    return bool(has_own.all())
+
+
+def check_separates_links(labels: Array) -> None:
+    """Refuse groups that can give no scores."""
+    if not separates_links(labels):
         raise ValueError(
             "This prior cannot tell links apart, so it gives no scores or graph: "
             "these compare the links' variances, and here links share theirs. Use "

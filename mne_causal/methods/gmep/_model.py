@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from scipy.special import ndtri
 from ..._kernels.embedding import count_rows
 from ..._utils.log import listing, warn
 from ..._utils.types import Array
+from .._arrays import segments_from_array
 from .._data import DataError, Segments
 from ._ep import Posterior, prediction_variances
-from ._groups import check_separates_links
-from ._regression import build_regression, read_signals
+from ._groups import check_separates_links, separates_links
+from ._regression import build_regression
 from ._sites import sum_log_densities
 
 
@@ -52,7 +54,7 @@ class GMEPModel:
     _offsets: Array
     _scales: Array
     _correlation: Array
-    _read: Callable[[Any], Segments] = read_signals
+    _read: Callable[[Any], Segments] = partial(segments_from_array, wrapper="fit_gmep")
 
     def __repr__(self) -> str:
         return (
@@ -133,6 +135,11 @@ class GMEPModel:
     def log_variance_std(self) -> Array:
         """The posterior SD that goes with :attr:`log_variance_mean`."""
         return np.sqrt(self._at_strongest_lag(self._posterior.groups.spread))
+
+    @property
+    def has_graph(self) -> bool:
+        """Whether the prior gives each link a group of its own, as scores need."""
+        return separates_links(self._labels)
 
     @property
     def scores(self) -> Array:

@@ -1,0 +1,90 @@
+"""GMEP beside scikit-learn's ARDRegression, at the size of the thesis's fMRI data."""
+
+import tracemalloc
+
+import numpy as np
+import psutil
+from sklearn.linear_model import ARDRegression
+
+from mne_causal._kernels.embedding import lagged_samples
+from mne_causal._utils.parallel import limit_cores
+from mne_causal.methods import fit_gmep
+from mne_causal.simulation import simulate_mar
+
+from .harness import arguments, best_time, publish
+
+N_SIGNALS, N_TIMES, ORDER = 26, 7200, 5
+
+
+def fit_ard(design, targets):
+    weights = [ARDRegression().fit(design, target).coef_ for target in targets]
+    return np.reshape(weights, (N_SIGNALS, N_SIGNALS, ORDER)).swapaxes(0, 1)
+
+
+def peak_megabytes(function):
+    """Give the process's resident size plus the most that the call allocates."""
+    resident = psutil.Process().memory_info().rss
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (resident + peak) / 1e6
+
+
+def main():
+    arguments(__doc__)
+    simulation = simulate_mar(N_SIGNALS, N_TIMES, order=ORDER, density=0.1, rng=0)
+    data = simulation.inst.get_data()
+    scales = data.std(axis=1, keepdims=True)
+    data = (data - data.mean(axis=1, keepdims=True)) / scales
+    truth = simulation.details["coefficients"] * (scales / scales.T)[..., np.newaxis]
+    lagged = lagged_samples([data], range(ORDER + 1))
+    design = lagged[:, 1:].reshape(N_SIGNALS * ORDER, -1).T.copy()
+
+    def fit_peer():
+        return fit_ard(design, lagged[:, 0])
+
+    with limit_cores(1):
+        theirs = fit_peer()
+        peer = best_time(fit_peer, 2, warm_up=False)
+    # BLAS threads can slow the peer down, so it gets the better of the two settings.
+    peer = min(peer, best_time(fit_peer, 1, warm_up=False))
+    rows = []
+    for prior in ("lag_independent", "ard", "uniform"):
+
+        def fit(prior=prior):
+            return fit_gmep(data, ORDER, prior)
+
+        model = fit()
+        assert model.converged
+        agreement = np.corrcoef(model.coefficients.ravel(), theirs.ravel())[0, 1]
+        assert agreement > 0.95, agreement
+        seconds = best_time(fit, 2, warm_up=False)
+        with limit_cores(1):
+            one_core = best_time(fit, 2, warm_up=False)
+        rows.append(
+            {
+                "prior": prior,
+                "GMEP (s)": seconds,
+                "GMEP on one core (s)": one_core,
+                "ARDRegression (s)": peer,
+                "times as fast": peer / seconds,
+                "peak memory (MB)": round(peak_megabytes(fit)),
+                "RMS error, GMEP": np.sqrt(np.mean((model.coefficients - truth) ** 2)),
+                "RMS error, ARDRegression": np.sqrt(np.mean((theirs - truth) ** 2)),
+            }
+        )
+    publish(
+        "speed_gmep",
+        rows,
+        f"A sparse autoregressive network of {N_SIGNALS} signals and {N_TIMES:,} "
+        f"samples is fitted at order {ORDER}; scikit-learn's ARDRegression solves the "
+        f"same {N_SIGNALS} regressions, on one core or all, whichever is faster. The "
+        "models differ, so both are scored against the true coefficients. "
+        "Memory is that of the whole process.",
+        timed=True,
+    )
+
+
+if __name__ == "__main__":
+    main()

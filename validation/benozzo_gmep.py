@@ -1,0 +1,152 @@
+"""The GMEP simulations of Benozzo's thesis (chapter 7)."""
+
+from itertools import product
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from benchmarks.harness import arguments, publish
+from mne_causal._utils.log import collect_warnings
+from mne_causal.methods import Pairs, Segments, fit_gmep, fit_var
+from mne_causal.methods.var import Granger
+from mne_causal.simulation import score_graph, simulate_mar
+
+ORDER = 10
+SIZES, DENSITIES = (3, 7, 11), (0.1, 0.5, 0.9)
+NOISE_LEVELS = (0.0, 0.2, 0.4, 0.6, 0.8)
+ROWS_PER_SIGNAL, N_TEST = 63, 500
+SOLVERS = {"OLS": "ols", "LWR": "lwr", "ridge": "ridge"}
+PRIORS = {"uniform": "uniform", "ARD": "ard", "lag-independent": "lag_independent"}
+
+
+def simulate(n_signals, density, rng, n_extra=0):
+    n_times = ROWS_PER_SIGNAL * n_signals + ORDER + n_extra
+    return simulate_mar(n_signals, n_times, order=ORDER, density=density, rng=rng)
+
+
+def run_trial(n_signals, density, rng):
+    """Give each estimator's error, each prior's densities, and the failed fits."""
+    simulation = simulate(n_signals, density, rng, N_TEST)
+    data, truth = simulation.inst.get_data(), simulation.details["coefficients"]
+    train, test = data[:, :-N_TEST], data[:, -N_TEST - ORDER :]
+    with collect_warnings():
+        fits = {name: fit_var(train, ORDER, solver=s) for name, s in SOLVERS.items()}
+        models = {name: fit_gmep(train, ORDER, prior) for name, prior in PRIORS.items()}
+    fits |= {f"GMEP, {name}": model for name, model in models.items()}
+    errors = {
+        name: np.sqrt(np.mean((fit.coefficients - truth) ** 2)) / np.ptp(truth)
+        for name, fit in fits.items()
+    }
+    baseline = models["uniform"]
+    gains = {}
+    for name in ("ARD", "lag-independent"):
+        gains[f"{name}, leave-one-out"] = models[name].mlpd_loo - baseline.mlpd_loo
+        gains[f"{name}, test"] = models[name].mlpd(test) - baseline.mlpd(test)
+    return errors, gains, sum(not model.converged for model in models.values())
+
+
+def medians(trials):
+    return {key: float(np.median([t[key] for t in trials])) for key in trials[0]}
+
+
+def run_cell(n_signals, density, n_trials):
+    rng = np.random.default_rng([n_signals, round(10 * density)])
+    trials = [run_trial(n_signals, density, rng) for _ in range(n_trials)]
+    errors, gains, failures = zip(*trials, strict=True)
+    return medians(errors), medians(gains), sum(failures)
+
+
+def granger_pvalues(data):
+    segments = Segments((data,), 1.0, ("a", "b", "c"))
+    pairs = Pairs.every(3)
+    tested = Granger(order=ORDER).pvalues(segments, pairs, ["granger"])["granger"]
+    matrices = np.ones((2, 3, 3))
+    matrices[:, pairs.seeds, pairs.targets] = tested, false_discovery_control(tested)
+    return matrices
+
+
+def accuracy_under_noise(density, level, n_trials):
+    """Pool the graphs of 3-signal trials; every level uses the same networks."""
+    rng = np.random.default_rng(round(10 * density))
+    truths, scores, pvalues = [], [], []
+    for _ in range(n_trials):
+        network, background = simulate(3, density, rng), simulate(3, 0.0, rng)
+        data = network.inst.get_data() + level * background.inst.get_data()
+        truths.append(network.graph)
+        with collect_warnings():
+            scores.append(fit_gmep(data, ORDER).scores)
+            pvalues.append(granger_pvalues(data))
+    truths = np.array(truths)
+    gmep = score_graph(np.array(scores), truths, threshold=0.5)
+    plain, corrected = (
+        score_graph(-values, truths, threshold=-0.05)
+        for values in np.swapaxes(pvalues, 0, 1)
+    )
+    return {
+        "GMEP": gmep.balanced_accuracy,
+        "Granger": plain.balanced_accuracy,
+        "Granger with FDR": corrected.balanced_accuracy,
+        "AUC, GMEP": gmep.auc,
+        "AUC, Granger": plain.auc,
+    }
+
+
+def publish_grid(n_trials):
+    errors, gains, n_failed = [], [], 0
+    for n_signals, density in product(SIZES, DENSITIES):
+        cell = {"signals": n_signals, "density": density}
+        error, gain, failures = run_cell(n_signals, density, n_trials)
+        errors.append(cell | error)
+        gains.append(cell | {key: f"{value:+.4f}" for key, value in gain.items()})
+        n_failed += failures
+    wins = {
+        name: sum(row["GMEP, uniform"] < row[name] for row in errors)
+        for name in SOLVERS
+    }
+    publish(
+        "benozzo_gmep_error",
+        errors,
+        f"Median RMS error of the coefficients over their true range, in {n_trials} "
+        f"trials a cell (the thesis has 100), at order {ORDER} with {ROWS_PER_SIGNAL} "
+        "samples per signal. Coefficients are drawn uniformly, where the thesis draws "
+        "Gaussian ones of unstated size. The thesis finds GMEP with the uniform prior "
+        "best in all 9 cells; here it is below "
+        + ", ".join(f"{name} in {count}" for name, count in wins.items())
+        + f". {n_failed} of {3 * len(errors) * n_trials} GMEP fits did not converge, "
+        "and are included.",
+    )
+    publish(
+        "benozzo_gmep_priors",
+        gains,
+        "Median gain in mean log predictive density over the uniform prior, in nats "
+        f"per sample, on the same trials, with {N_TEST} test samples. In the thesis "
+        "the lag-independent prior is best on sparse networks and level with the "
+        "uniform one on dense networks; ARD gains only on sparse ones.",
+    )
+
+
+def main():
+    full = arguments(__doc__, sizes=True).full
+    publish_grid(30 if full else 2)
+    n_trials = 100 if full else 10
+    rows = [
+        {"density": density, "noise": level}
+        | accuracy_under_noise(density, level, n_trials)
+        for density, level in product(DENSITIES, NOISE_LEVELS)
+    ]
+    leads = [row["GMEP"] - row["Granger"] for row in rows]
+    fdr_leads = [row["GMEP"] - row["Granger with FDR"] for row in rows]
+    publish(
+        "benozzo_gmep_noise",
+        rows,
+        f"Balanced accuracy of the graph, over {n_trials} trials of 3 signals and "
+        f"{3 * ROWS_PER_SIGNAL} samples. Independent autoregressive noise is added at "
+        "the stated fraction of the network's amplitude. Granger is the conditional F "
+        "test at 0.05. The thesis reports a lead for GMEP of up to 0.10; here it runs "
+        f"from {min(leads):+.2f} to {max(leads):+.2f}, and with FDR correction from "
+        f"{min(fdr_leads):+.2f} to {max(fdr_leads):+.2f}.",
+    )
+
+
+if __name__ == "__main__":
+    main()
