@@ -50,7 +50,7 @@ def simulate_logistic_maps(
         The number of samples.
     coupling : float | None
         The strength of each link. ``None`` means 0.5, or 0.2 in the circular case,
-        which synchronises at 0.5.
+        which often synchronises at 0.5.
     sfreq : float
         The sampling rate to record, in Hz.
     noise : float

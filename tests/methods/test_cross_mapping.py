@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
+
+from mne_causal import causal_connectivity
+from mne_causal.methods import DataError, Pairs, Segments
+from mne_causal.methods.cross_mapping import CrossMapping
+from mne_causal.simulation import simulate_logistic_maps
+
+
+def ccm(data, **options):
+    return causal_connectivity(data, "ccm", sfreq=1.0, **options).get_data("dense")
+
+
+def maps(n_times):
+    return simulate_logistic_maps(
+        "direct", n_times, coupling=0.2, rng=0
+    ).inst.get_data()
+
+
+def naive(seed, target, dimension, delay, theiler):
+    now = np.arange((dimension - 1) * delay, seed.shape[1])
+    states = target[:, now[:, None] - delay * np.arange(dimension)].reshape(
+        -1, dimension
+    )
+    distances, rows = cdist(states, states), np.arange(len(states))
+    distances[np.abs(rows - rows[:, None]) <= theiler] = np.inf
+    nearest = np.argsort(distances)[:, : dimension + 1]
+    distances = np.take_along_axis(distances, nearest, 1)
+    weights = np.exp(-distances / distances[:, :1])
+    truth = seed[:, now].ravel()
+    return np.corrcoef(truth, np.average(truth[nearest], 1, weights))[0, 1]
+
+
+@pytest.mark.parametrize("options", [(2, 1, 0), (4, 3, 5)])
+def test_agrees_with_a_naive_version(options):
+    epochs = maps(600).reshape(2, 3, -1)
+    named = dict(zip(("dimension", "delay", "theiler"), options, strict=True))
+    expected = [[0, naive(*epochs, *options)], [naive(*epochs[::-1], *options), 0]]
+    assert_allclose(ccm(epochs.swapaxes(0, 1), **named), expected, atol=1e-6)
+
+
+def test_skill_converges_from_cause_to_effect():
+    data = maps(4000)
+    skills = np.array([ccm(data, library_size=n, rng=0) for n in (30, 300, 3000)])
+    assert (np.diff(skills[:, 0, 1]) > 0.05).all()
+    assert skills[-1, 0, 1] > 0.9 > 0.4 > skills[-1, 1, 0]
+    assert_array_equal(ccm(data, library_size=3997), ccm(data))
+
+
+@given(
+    order=st.permutations(range(3)),
+    exponent=st.integers(-14, 6),
+    offset=st.floats(-1e3, 1e3),
+)
+def test_quantised_data_in_any_order_and_unit(order, exponent, offset):
+    data = np.round(4 * np.random.default_rng(0).normal(size=(3, 400)))
+    options = dict(library_size=200, rng=1)
+    expected = ccm(data, **options)[order][:, order]
+    changed = (data[order] + offset) * 10.0**exponent
+    assert_allclose(ccm(changed, **options), expected, atol=1e-9)
+
+
+def test_null_is_calibrated_on_coloured_noise_and_finds_a_link():
+    rng = np.random.default_rng(0)
+
+    def pvalues(data):
+        segments = Segments((data,), 1.0, tuple(map(str, range(len(data)))))
+        arguments = segments, Pairs.every(len(data)), ["ccm"], rng
+        observed = CrossMapping().compute(*arguments).values["ccm"]
+        draw = CrossMapping().null_sampler(*arguments)
+        return (1 + sum(draw(rng)["ccm"] >= observed for _ in range(99))) / 100
+
+    noises = lfilter([1], [1, -0.95], rng.normal(size=(10, 12, 700)))[..., 200:]
+    assert 0.02 < np.mean([pvalues(noise) <= 0.05 for noise in noises]) <= 0.08
+    assert pvalues(maps(1000))[0] <= 0.05
+
+
+def test_periodic_target_gives_a_warning_and_finite_values():
+    data = np.array([maps(400)[0], np.arange(400) % 5])
+    with pytest.warns(RuntimeWarning, match="states of '1' repeat exactly"):
+        assert np.isfinite(ccm(data)).all()
+
+
+def test_bad_sizes_are_explained():
+    with pytest.raises(DataError, match="23 samples"):
+        ccm(maps(22))
+    with pytest.raises(DataError, match="library_size"):
+        ccm(maps(100), library_size=500)
+    with pytest.raises(ValueError, match="library_size must be at least 6"):
+        ccm(maps(100), library_size=5)
+    with pytest.raises(MemoryError, match="fewer samples"):
+        ccm(maps(10**6), dimension=400_000)
