@@ -2,7 +2,9 @@
 
 import textwrap
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
@@ -12,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from mne.viz import ui_events
 
 from .._utils.types import Array
@@ -21,6 +24,8 @@ from ._links import Links
 DIRECTION_COLORS = ("#0072B2", "#D55E00")
 SELECTED_COLOR = "#009E73"
 NOTE_COLOR = "0.3"
+
+_off_screen: ContextVar[bool] = ContextVar("off_screen", default=False)
 
 
 def plain(text: object) -> str:
@@ -39,11 +44,19 @@ def wrap(text: str, width: int) -> str:
     return plain("\n".join(lines))
 
 
-def new_figure(
-    size: tuple[float, float], managed: bool = True, layout: str = "constrained"
-) -> Figure:
-    """Make a figure; only a ``managed`` one is known to pyplot."""
-    if not managed:
+@contextmanager
+def off_screen() -> Iterator[None]:
+    """Make new figures without pyplot: in any thread, and with no window."""
+    token = _off_screen.set(True)
+    try:
+        yield
+    finally:
+        _off_screen.reset(token)
+
+
+def new_figure(size: tuple[float, float], layout: str = "constrained") -> Figure:
+    """Make a figure of a size in inches."""
+    if _off_screen.get():
         return Figure(figsize=size, layout=layout)
     import matplotlib.pyplot as plt
 
@@ -57,6 +70,58 @@ def single_axes(axes: Axes | None, size: tuple[float, float]) -> Axes:
     if not isinstance(axes, Axes):
         raise TypeError(f"axes must be one matplotlib Axes, got {type(axes).__name__}.")
     return axes
+
+
+def panel_axes(
+    axes: Axes | Sequence[Axes] | None, n_panels: int, n_columns: int | None = None
+) -> list[Axes]:
+    """Give the user's axes, or a new grid, with one for each panel."""
+    if axes is not None:
+        given = list(np.ravel(np.array(axes, object)))
+        if len(given) < n_panels or not all(isinstance(ax, Axes) for ax in given):
+            raise ValueError(f"axes must hold {n_panels} matplotlib Axes, got {axes}.")
+        for unused in given[n_panels:]:
+            unused.set_axis_off()
+        return given[:n_panels]
+    if n_columns is None:
+        n_columns = {1: 1, 2: 2, 4: 2}.get(n_panels, 3 if n_panels <= 12 else 4)
+    n_rows = -(-n_panels // n_columns)
+    size = (5.8, 3.6) if n_panels == 1 else (3.2 * n_columns + 0.6, 2.2 * n_rows + 0.7)
+    figure = new_figure(size)
+    panels = [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(n_panels)]
+    for index, panel in enumerate(panels):
+        panel.tick_params(labelsize=8.5)
+        if index:
+            panel.sharex(panels[0])
+    return panels
+
+
+def label_panels(panels: Sequence[Axes], xlabel: str, ylabel: str) -> None:
+    """Label the axes that have no other panel below them, or to their left."""
+    corners = np.array([panel.get_position(original=True).p0 for panel in panels])
+    for panel, corner in zip(panels, corners, strict=True):
+        level = np.isclose(corners, corner, atol=0.02)
+        if not (level[:, 0] & ~level[:, 1] & (corners[:, 1] < corner[1])).any():
+            panel.set_xlabel(plain(xlabel), fontsize=9)
+        if not (level[:, 1] & ~level[:, 0] & (corners[:, 0] < corner[0])).any():
+            panel.set_ylabel(wrap(ylabel, 28), fontsize=9)
+
+
+def add_note(panels: Sequence[Axes], own_figure: bool) -> Text:
+    """Make room for a remark below the panels."""
+    style: dict[str, Any] = {"fontsize": 8, "color": NOTE_COLOR}
+    if own_figure:
+        return figure_of(panels[0]).supxlabel("", **style)
+    return panels[-1].annotate(
+        "",
+        (0.5, 0),
+        xycoords=("axes fraction", panels[-1].xaxis.label),
+        xytext=(0, -5),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        **style,
+    )
 
 
 def figure_of(axes: Axes) -> Figure:

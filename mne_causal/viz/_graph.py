@@ -1,5 +1,6 @@
 """Draw nodes and arrows on a layout, and keep them up with the time."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,13 +26,15 @@ class Nodes:
 
     def __init__(self, axes: Axes, names: Sequence[str], layout: Layout) -> None:
         self.xy, spacing = layout.xy, layout.spacing
+        names = _undecorated(names) if layout.head else names
         widths = np.array([text_width(name) for name in names])
         per_height = np.hypot(widths.max(), 0.8) / 1.85
         if layout.ring:
             self.radius = min(0.17, 0.31 * spacing)
         else:
+            most = 0.3 if layout.shafts else 0.36
             roomy = np.clip(0.2 * spacing, 0.042 * per_height, 0.06 * per_height)
-            self.radius = min(max(roomy, 0.05), 0.095, 0.36 * spacing)
+            self.radius = min(max(roomy, 0.05), 0.095, most * spacing)
         height = min(self.radius / per_height, _LARGEST_TEXT)
         self._crowded = False
         if height >= (0.055 if layout.ring else _SMALLEST_TEXT):
@@ -124,6 +127,15 @@ class Nodes:
         return np.vstack([centres - self._sizes / 2, centres + self._sizes / 2])
 
 
+def _undecorated(names: Sequence[str]) -> Sequence[str]:
+    """Drop the "EEG " and "-Ref" that all names share, so that they fit in nodes."""
+    for pattern in (r"(?i)^EEG[ _](?=[A-Z])", r"(?i)(?<=.)-REF$"):
+        short = [re.sub(pattern, "", name) for name in names]
+        if not set(short) & set(names) and len(set(short)) == len(names):
+            names = short
+    return names
+
+
 def _draw_backdrop(axes: Axes, layout: Layout) -> Array:
     """Draw the head, shafts and captions; return points that must stay in view."""
     reach: list[tuple[float, float]] = []
@@ -151,7 +163,7 @@ def graph_size(layout: Layout) -> tuple[float, float]:
     n_nodes = len(layout.xy)
     if layout.ring:
         side = 4.2 if n_nodes <= 4 else 5.4 if n_nodes <= 32 else 7.0
-        return side + 1.0, 2.6 if n_nodes == 2 else side
+        return side + 1.0, 1.9 if n_nodes == 2 else side
     side = 5.8 if n_nodes <= 12 else 7.0
     width = np.ptp(np.r_[layout.xy[:, 0], [-1, 1] if layout.head else []])
     return side * float(np.clip(width / 2.2, 0.8, 1.8)) + 1.0, side
@@ -171,6 +183,8 @@ class GraphView(SnapshotView):
         self._threshold, self._n_lines = threshold, n_lines
         self._pair: tuple[int, int] | None = None
         self._ring = layout.ring
+        if len(layout.xy) == 2:
+            self.colorbar_height = 1.0
         self.nodes = Nodes(axes, links.names, layout)
         self.arrows = PolyCollection([], zorder=3, gid="arrows")
         axes.add_collection(self.arrows, autolim=False)
@@ -184,7 +198,9 @@ class GraphView(SnapshotView):
     def draw(self, now: Links, limits: tuple[float, float]) -> None:
         """Replace the arrows."""
         self.shown = shown = now.strongest(self._threshold, self._n_lines)
-        scale = np.clip(self.nodes.radius / 0.075, 0.6, 1.25)
+        scale = np.clip(
+            self.nodes.radius / 0.075, 1.0 if len(self.names) <= 16 else 0.6, 1.25
+        )
         widths = scale * (0.005 + 0.021 * now.weights(shown.values, limits))
         xy, radius, directed = self.nodes.xy, self.nodes.radius, not now.symmetric
         starts, ends = xy[shown.seeds], xy[shown.targets]

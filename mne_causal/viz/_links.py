@@ -88,12 +88,11 @@ class Links:
 
     def at(self, time: Time = None) -> "Links":
         """Take the nearest time, or the mean of a span, by default all times."""
+        time = self.resolve(time)
         if self.times is None:
-            if time is not None and time != "peak":
+            if time is not None:
                 raise ValueError("time needs a result with a time axis.")
             return self
-        if isinstance(time, str) and time == "peak":
-            time = self.peak_time()
         inside = select(self.times, time, "s")
         times = self.times[inside]
         if self.time_axis == "lag" and len(times) > 1:
@@ -110,9 +109,14 @@ class Links:
             reduced = self._reduce(2, inside, note)
         return replace(reduced, times=None)
 
-    def peak_time(self) -> float:
-        """Find the time at which the strongest link peaks."""
-        assert self.times is not None
+    def resolve(self, time: Time) -> Time:
+        """Replace ``"peak"`` by the time at which the strongest link peaks."""
+        if not isinstance(time, str):
+            return time
+        if time != "peak":
+            raise ValueError(f'time must be seconds, a span or "peak"; got {time!r}.')
+        if self.times is None:
+            return None
         return float(self.times[self._masked_strength().max((0, 1)).argmax()])
 
     def matrix(self, masked: bool = True) -> Array:
@@ -155,9 +159,16 @@ class Links:
         return Selection(self.seeds[rows], self.targets[rows], values[rows], note)
 
     def ranked_pairs(self) -> list[tuple[int, int]]:
-        """List each pair once by its peak, as (seed, target) of its stronger way."""
-        masked = self._masked_strength().max((1, 2))
-        order = np.lexsort((-self.strength(self.values).max((1, 2)), -masked))
+        """List each pair once, strongest first, as (seed, target) of its stronger way.
+
+        Significant pairs lead. The best tenth of a link's values ranks it, since a
+        single peak is often noise and a mean hides brief links.
+        """
+        score = self.strength(self.values).reshape(len(self.seeds), -1)
+        count = 1 if self.time_axis == "lag" else max(score.shape[1] // 10, 1)
+        best = finite_mean(np.partition(score, -count)[:, -count:], 1)[:, 0]
+        passed = np.isfinite(self._masked_strength()).any((1, 2))
+        order = np.lexsort((-best, ~passed))
         pairs: dict[frozenset[int], tuple[int, int]] = {}
         for row in order:
             pair = int(self.seeds[row]), int(self.targets[row])

@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import Locator
 
 from ._docs import fill_doc
-from ._figure import NOTE_COLOR, SELECTED_COLOR, finish, plain, single_axes, wrap
+from ._figure import SELECTED_COLOR, add_note, finish, plain, single_axes, wrap
 from ._links import Limits, Links, Time
 from ._reading import read_links
 from ._snapshot import SnapshotView
@@ -111,11 +111,7 @@ class _MatrixView(SnapshotView):
         if not links.symmetric:
             axes.set(xlabel="Target (to)", ylabel="Seed (from)")
         axes.grid(False)
-        self._note = axes.annotate(
-            "", (0.5, 0), xycoords=("axes fraction", axes.xaxis.label),
-            xytext=(0, -5), textcoords="offset points",
-            ha="center", va="top", fontsize=8, color=NOTE_COLOR,
-        )  # fmt: skip
+        self._note = add_note([axes], own_figure=False)
         super().__init__(axes, links, self._image, self._image)
 
     def draw(self, now: Links, limits: tuple[float, float]) -> None:

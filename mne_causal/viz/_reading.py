@@ -67,6 +67,9 @@ def read_links(result: Any, mask: Any = None, epoch: int | None = None) -> Links
         fields["mask"] = passed[epochs, keep].any(0)
         if len(passed[epochs]) > 1:
             mask_note = anywhere(mask_note)
+    time_axis = attrs.get("time_axis")
+    if time_axis == "window" and "align_on" in attrs:
+        time_axis = "event"
     return Links(
         names=[str(name) for name in con.names],
         seeds=seeds[keep],
@@ -76,7 +79,7 @@ def read_links(result: Any, mask: Any = None, epoch: int | None = None) -> Links
         label=f"{output.label} ({output.unit})" if output.unit else output.label,
         evidence=output.evidence,
         symmetric=symmetric,
-        time_axis=attrs.get("time_axis"),
+        time_axis=time_axis,
         first_time=float(attrs.get("first_time") or 0.0),
         mask_note=mask_note,
         notes=epoch_note,

@@ -35,9 +35,7 @@ class SnapshotView(View):
         self._vlim, self._cmap = vlim, cmap
         self._limits: tuple[float, float] | None = None
         self._limits_over_time = self.links.limits(vlim)
-        if isinstance(time, str) and time == "peak":
-            time = None if self.times is None else self.links.peak_time()
-        self.set_time(time)
+        self.set_time(self.links.resolve(time))
         if title:
             self.axes.set_title(wrap(title, 60), fontsize=11)
         if colorbar:
