@@ -17,6 +17,7 @@ from ._scan import (
     ChannelCheck,
     apply_filter,
     channel_names,
+    find_joins,
     group_overlapping,
     open_recording,
     scan,
@@ -164,6 +165,12 @@ def _baseline_spans(
     """Choose clean time outside seizures, back from the onset, and then after it."""
     edges = np.r_[0, np.ravel(ictal), recording.n_times].reshape(-1, 2)
     free = [span for edge in edges.tolist() for span in recording.stretches(*edge)]
+    # Another of several joined recordings may have another gain.
+    joins = find_joins(recording)
+    part = np.searchsorted(joins, onset, "right")
+    own = [span for span in free if np.searchsorted(joins, span[0], "right") == part]
+    if sum(stop - start for start, stop in own) >= _LEAST_BASELINE * recording.sfreq:
+        free = own
     before = [span for span in reversed(free) if span[0] < onset]
     chosen, total = [], 0
     for start, stop in before + free[len(before) :]:

@@ -4,7 +4,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from numba import njit
 from scipy.signal import firwin
 
 from .._signals import Recording
@@ -12,9 +11,9 @@ from .._utils.checks import check_int, check_number
 from .._utils.log import logger, verbose
 from .._utils.types import Array, Verbose
 from ._bandpass import ripple_filter
+from ._bursts import BurstRule
 from ._scan import (
     ChannelCheck,
-    Chunk,
     channel_names,
     extents,
     group_overlapping,
@@ -23,9 +22,9 @@ from ._scan import (
 )
 
 _SHARP_WAVE_BAND = (5.0, 40.0)
-_BURST = np.dtype(
-    [("channel", int), ("start", int), ("stop", int), ("contrast", float)]
-)
+# The search is repeated while leaving out artefacts lowers a variance by this share.
+_NOTABLE_SHARE = 0.05
+_MOST_SEARCHES = 4
 
 
 @verbose
@@ -69,7 +68,8 @@ def detect_ripples(
     min_contrast : float | None
         How many times the power density in the band must exceed that just below and
         that just above it, once a 1/f² slope is removed. Muscle, clicks and spikes
-        have no such peak. ``None`` keeps them.
+        have no such peak. They, and bursts beyond ``max_duration``, are also left out
+        of the SD. ``None`` keeps artefacts, and takes the SD of the whole signal.
     sharp_wave : float | None
         If given, keep only ripples during which the 5-40 Hz signal exceeds this many
         of its SDs, such as 2.5.
@@ -86,8 +86,7 @@ def detect_ripples(
         its channels, earliest first, and ``extras`` hold ``l_freq`` and ``h_freq``.
     """
     recording = open_recording(raw, picks)
-    sfreq = recording.sfreq
-    taps = ripple_filter(sfreq, l_freq, h_freq)
+    taps = ripple_filter(recording.sfreq, l_freq, h_freq)
     threshold = check_number("threshold", threshold, positive=True)
     boundary = check_number("boundary", boundary, maximum=threshold, positive=True)
     max_duration = check_number("max_duration", max_duration, positive=True)
@@ -101,32 +100,12 @@ def detect_ripples(
     elif sharp_wave_picks is not None:
         raise ValueError("sharp_wave_picks needs a threshold, such as sharp_wave=2.5.")
 
-    sd = _band_sd(recording, taps, "Measuring the ripple band")
-    period = int(np.ceil(sfreq / l_freq))
-    # With this margin, a burst that a chunk's end cuts off is too long anyway.
-    margin = round(max_duration * sfreq) + 6 * period
-    found = []
-    for chunk in scan(
-        recording, taps, recording.clean, margin=margin, label="Detecting ripples"
-    ):
-        runs = _find_runs(chunk.filtered, boundary * sd, threshold * sd, period)
-        starts, durations = runs[:, 1] + chunk.first, (runs[:, 2] - runs[:, 1]) / sfreq
-        owned = (starts >= chunk.start) & (starts < chunk.stop)
-        runs = runs[owned & (durations >= min_duration) & (durations <= max_duration)]
-        bursts = np.empty(len(runs), _BURST)
-        bursts["channel"] = runs[:, 0]
-        bursts["start"], bursts["stop"] = runs[:, 1:3].T + chunk.first
-        bursts["contrast"] = _contrast(chunk, runs, l_freq / sfreq, h_freq / sfreq)
-        found.append(bursts)
-
-    bursts = np.concatenate(found)
-    bursts = bursts[np.argsort(bursts["channel"], kind="stable")]
-    events = [bursts[k] for k in group_overlapping(bursts["start"], bursts["stop"])]
+    rule = BurstRule(
+        taps, l_freq, h_freq, threshold, boundary, min_duration, max_duration
+    )
+    events, n_artefacts = _search(recording, rule, min_contrast)
     events = [event for event in events if len(set(event["channel"])) >= min_channels]
-    n_bursts = len(events)
-    if min_contrast is not None:
-        events = [e for e in events if np.median(e["contrast"]) >= min_contrast]
-    dropped = f"{n_bursts - len(events)} broadband artefacts"
+    dropped = f"{n_artefacts} broadband artefacts"
     if sharp_wave is not None:
         n_bursts = len(events)
         own = sharp_wave_picks is None
@@ -142,62 +121,41 @@ def detect_ripples(
     )
 
 
-def _band_sd(recording: Recording, taps: Array, label: str) -> Array:
+def _search(
+    recording: Recording, rule: BurstRule, min_contrast: float | None
+) -> tuple[list[Array], int]:
+    """Give each event's bursts, and count the artefacts.
+
+    Artefacts raise the SD and so hide ripples, which a search without them finds.
+    """
+    total, n_times = _band_energy(recording, rule.taps, "Measuring the ripple band")
+    energy = total
+    for _ in range(_MOST_SEARCHES):
+        bursts, rejected = rule.find(recording, np.sqrt(energy / n_times))
+        events = [bursts[k] for k in group_overlapping(bursts["start"], bursts["stop"])]
+        if min_contrast is None:
+            return events, 0
+        ripples = []
+        for event in events:
+            if np.median(event["contrast"]) >= min_contrast:
+                ripples.append(event)
+            else:
+                np.add.at(rejected, event["channel"], event["energy"])
+        previous, energy = energy, np.maximum(total - rejected, 0)
+        if np.all(energy >= (1 - _NOTABLE_SHARE) * previous):
+            break
+    return ripples, len(events) - len(ripples)
+
+
+def _band_energy(recording: Recording, taps: Array, label: str) -> tuple[Array, int]:
+    """Give each filtered channel's sum of squares, and the number of samples."""
     check = ChannelCheck(recording)
     squares = np.zeros(len(recording.names))
     for chunk in scan(recording, taps, recording.clean, label=label):
         check.add(chunk)
         squares += np.einsum("ct,ct->c", chunk.inner, chunk.inner)
     check.finish()
-    return np.sqrt(squares / check.n_times)
-
-
-@njit(cache=True, nogil=True)
-def _find_runs(signals: Array, low: Array, high: Array, gap: int) -> Array:
-    """Give (channel, start, stop, peak) of the runs above ``low`` that top ``high``.
-
-    A run goes on across dips of up to ``gap`` samples.
-    """
-    runs = []
-    for channel in range(len(signals)):
-        signal, level = signals[channel], low[channel]
-        t = 0
-        while t < len(signal):
-            if abs(signal[t]) > level:
-                start = last = peak = t
-                while t < min(last + gap + 1, len(signal)):
-                    if abs(signal[t]) > level:
-                        last = t
-                        if abs(signal[t]) > abs(signal[peak]):
-                            peak = t
-                    t += 1
-                if abs(signal[peak]) > high[channel]:
-                    runs.append((channel, start, last + 1, peak))
-            else:
-                t += 1
-    return np.array(runs, dtype=np.int64).reshape(len(runs), 4)
-
-
-def _contrast(chunk: Chunk, runs: Array, low: float, high: float) -> Array:
-    """Divide the power density in the band by that in the stronger flank.
-
-    ``low`` and ``high`` are in cycles per sample.
-    """
-    half = round(4.5 / low)
-    offsets = np.arange(-half, half + 1)
-    times = np.clip(runs[:, 3:] + offsets, 0, chunk.data.shape[1] - 1)
-    # Differencing flattens the background, and keeps the sharp wave from leaking.
-    slopes = np.diff(chunk.data[runs[:, :1], times]) * np.hanning(2 * half)
-
-    def density(fmin: float, fmax: float) -> Array:
-        phases = 2 * np.pi * np.outer(offsets[1:], np.linspace(fmin, fmax, 10))
-        return np.mean((slopes @ np.c_[np.cos(phases), np.sin(phases)]) ** 2, axis=1)
-
-    flank = density(0.5 * low, 0.8 * low)
-    if 1.2 * high < 0.5:
-        flank = np.maximum(flank, density(1.2 * high, min(1.75 * high, 0.5)))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return density(low, high) / flank
+    return squares, check.n_times
 
 
 def _with_sharp_waves(
@@ -205,7 +163,8 @@ def _with_sharp_waves(
 ) -> list[Array]:
     sfreq = recording.sfreq
     taps = firwin(round(0.4 * sfreq) | 1, _SHARP_WAVE_BAND, pass_zero=False, fs=sfreq)
-    level = threshold * _band_sd(recording, taps, "Measuring sharp waves")
+    energy, n_times = _band_energy(recording, taps, "Measuring sharp waves")
+    level = threshold * np.sqrt(energy / n_times)
     starts, stops = extents(events)
     keep = np.zeros(len(events), bool)
     for chunk in scan(recording, taps, recording.clean, label="Detecting sharp waves"):

@@ -109,6 +109,12 @@ class ChannelCheck:
             )
 
 
+def find_joins(recording: Recording) -> Array:
+    """Give the samples at which recordings were concatenated."""
+    spans = np.reshape(recording.clean, (-1, 2))
+    return spans[1:, 0][spans[1:, 0] == spans[:-1, 1]]
+
+
 def group_overlapping(starts: Array, stops: Array, gap: float = 0) -> list[Array]:
     """Group the indices of ranges at most ``gap`` apart, earliest first."""
     if not len(starts):

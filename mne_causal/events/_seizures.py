@@ -16,6 +16,7 @@ from ._scan import (
     ChannelCheck,
     channel_names,
     extents,
+    find_joins,
     group_overlapping,
     open_recording,
     scan,
@@ -191,7 +192,5 @@ def _runs(
 
 def _split_at_joins(runs: Array, recording: Recording) -> list[Array]:
     """Part the runs where recordings were joined: a seizure may span only BAD data."""
-    spans = np.reshape(recording.clean, (-1, 2))
-    joins = spans[1:, 0][spans[1:, 0] == spans[:-1, 1]]
-    part = np.searchsorted(joins, runs["start"], side="right")
+    part = np.searchsorted(find_joins(recording), runs["start"], side="right")
     return [runs[part == number] for number in np.unique(part)]
