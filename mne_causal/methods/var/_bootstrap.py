@@ -1,61 +1,78 @@
-"""The sampling errors of a fit's coefficients, by a blockwise wild bootstrap.
+"""The sampling errors of a fit's coefficients, from surrogate residuals.
 
-A draw flips the sign of the residuals in random blocks of rows and keeps the
-regressors, so a seed keeps its relation to the other signals, and the noise its
-bursts. Where a link is absent, its estimate is nothing but such an error. Errors
-are linear in the signs: a draw is one weighted sum over the blocks.
+Where a link is absent, its estimate is nothing but such an error. A draw regresses
+new residuals on the unchanged past, so a seed keeps its relation to the other
+signals. The new residuals have random phases, but the old ones' spectrum and slow
+changes of amplitude: too low an order and shared bursts both widen the errors.
 """
 
 import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
 from ..._utils.checks import check_memory
 from ..._utils.types import Array
 from ._design import Design
 from ._solvers import LinearFit, as_coefficients
 
+_ENVELOPE_SAMPLES = 31
+# This share of the mean power keeps the envelope above 0 where a signal rests.
+_ENVELOPE_FLOOR = 0.01
+_LEAST_KEPT = 0.1
 
-def block_length(design: Design, n_signals: int) -> int:
-    """Give blocks long enough to hold correlated residuals, yet many per signal."""
-    return max(design.n_rows // max(256, 8 * n_signals), 1)
 
-
-def check_bootstrap_memory(design: Design, n_signals: int, n_pairs: int) -> None:
-    """Refuse a bootstrap whose blocks would not fit in memory."""
-    n_blocks = design.n_rows / block_length(design, n_signals)
+def check_bootstrap_memory(design: Design, n_residuals: int) -> None:
+    """Refuse a bootstrap whose residuals would not fit in memory."""
     check_memory(
-        16 * n_blocks * design.order * (n_signals**2 + n_pairs),
+        40 * design.n_rows * n_residuals,
         "The bootstrap of this VAR model",
-        "Pick fewer channels, lower the order, or use the analytic test.",
+        "Pick fewer channels or pairs, or a shorter span.",
     )
 
 
-def block_errors(design: Design, signals: Array, fit: LinearFit) -> Array:
-    """Give each block's share of the errors, as ``[block, seed, target, lag]``."""
-    n_signals = len(signals)
-    length = block_length(design, n_signals)
-    # Fitted residuals are smaller than the innovations.
-    whitener = fit.whitener * np.sqrt(design.n_rows / fit.dof)
-    errors = []
-    for rows in design.chunks(signals, multiple_of=length):
-        padded = np.pad(rows, ((0, -len(rows) % length), (0, 0)))
-        past, present = padded[:, :-n_signals], padded[:, -n_signals:]
-        residuals = (present - past @ fit.weights).reshape(-1, length, n_signals)
-        scores = past.reshape(len(residuals), length, -1).mT @ residuals
-        errors.append(as_coefficients(fit.whitener @ (whitener.T @ scores)))
-    return np.ascontiguousarray(np.concatenate(errors))
+def draw_rotations(design: Design, rng: np.random.Generator) -> Array:
+    """Draw a phase factor per frequency, to be shared by all residuals."""
+    n_freqs = fft.next_fast_len(design.n_rows, real=True) // 2 + 1
+    return np.exp(2j * np.pi * rng.random(n_freqs))
 
 
-def shrinkage_bias(fit: LinearFit) -> Array:
-    """Give what ridge moves from the other links onto an absent one.
+class ErrorSampler:
+    """Draws the errors of one fit."""
 
-    The result is ``[seed, target, lag]``, and 0 without a penalty.
-    """
+    def __init__(self, design: Design, signals: Array, fit: LinearFit) -> None:
+        self._design, self._signals, self._fit = design, signals, fit
+        residuals = design.residuals(signals, fit.weights)
+        power = residuals**2
+        envelope = np.sqrt(
+            uniform_filter1d(power, _ENVELOPE_SAMPLES)
+            + _ENVELOPE_FLOOR * power.mean(axis=1, keepdims=True)
+        )
+        self._n_fft = fft.next_fast_len(design.n_rows, real=True)
+        # The fit has absorbed part of the noise, most of all at the frequencies where
+        # the past has its power. This is the HC3 correction, frequency by frequency.
+        leverage = sum(
+            np.sum(np.abs(fft.rfft(design.combine(signals, part), self._n_fft)) ** 2, 0)
+            for part in np.split(fit.whitener, design.order, axis=1)
+        )
+        kept = np.maximum(1 - leverage / design.n_rows, _LEAST_KEPT)
+        self._spectrum = fft.rfft(residuals / envelope, self._n_fft) / kept
+        self._envelope = envelope * np.sqrt(self._n_fft / design.n_rows)
+        self._bias = _shrinkage_bias(fit)
+
+    def __call__(self, rotations: Array) -> Array:
+        """Give errors as ``[seed, target, lag]``."""
+        design, fit = self._design, self._fit
+        residuals = fft.irfft(self._spectrum * rotations, self._n_fft)
+        residuals = residuals[:, : design.n_rows] * self._envelope
+        scores = design.past_products(self._signals, residuals)
+        return as_coefficients(self._bias + fit.whitener @ (fit.whitener.T @ scores))
+
+
+def _shrinkage_bias(fit: LinearFit) -> Array | float:
+    """Give the weight that ridge moves from the other links onto an absent one."""
+    if not fit.ridge:
+        return 0.0
     size, n_signals = fit.weights.shape
     seeds = np.arange(size) % n_signals
     leak = (fit.whitener @ fit.whitener.T) * (seeds[:, np.newaxis] != seeds)
-    return as_coefficients(-fit.ridge * leak @ fit.weights)
-
-
-def draw_errors(blocks: Array, rng: np.random.Generator) -> Array:
-    """Sum the blocks with random signs."""
-    return np.tensordot(2.0 * rng.integers(2, size=len(blocks)) - 1, blocks, axes=1)
+    return -fit.ridge * leak @ fit.weights

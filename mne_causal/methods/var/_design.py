@@ -1,6 +1,5 @@
 """The lagged design matrix, reduced to the triangular root that all fits start from."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -98,27 +97,54 @@ class Design:
         starts = np.repeat(self.starts, self.stops - self.starts)
         return np.arange(len(starts)) - starts
 
-    def chunks(self, signals: Array, multiple_of: int = 1) -> Iterator[Array]:
-        """Yield the rows of these signals' design, a bounded number at a time."""
-        times = np.flatnonzero(self.positions >= self.order)
-        means = self.means[self.columns(signals)]
-        samples = np.ascontiguousarray(self.samples[signals].T)
-        size = max(_CHUNK_VALUES // len(means), 2 * len(means))
-        size = -(-size // multiple_of) * multiple_of
-        for start in range(0, len(times), size):
-            indices = times[start : start + size, np.newaxis] - self.lags
-            rows = samples.take(indices, axis=0).reshape(len(indices), -1)
-            rows -= means
-            yield rows
+    @cached_property
+    def _times(self) -> Array | slice:
+        """Where the rows are among the samples, counted from sample ``order``."""
+        if len(self.starts) == 1:
+            return slice(None)
+        return np.flatnonzero(self.positions[self.order :] >= self.order)
+
+    def _delayed(self, signals: Array) -> list[Array]:
+        """Give the samples from ``order`` on at each lag, in the columns' order."""
+        samples = self.samples[signals]
+        stop = samples.shape[1]
+        return [samples[:, self.order - lag : stop - lag] for lag in self.lags]
+
+    def combine(self, signals: Array, weights: Array) -> Array:
+        """Weigh the leading columns, for ``(n_combinations, n_rows)`` series."""
+        blocks = weights.reshape(-1, len(signals), weights.shape[1])
+        delayed = self._delayed(signals)
+        series = np.zeros((weights.shape[1], delayed[0].shape[1]))
+        for block, samples in zip(blocks, delayed, strict=False):
+            series += block.T @ samples
+        series = series[:, self._times]
+        return series - series.mean(axis=1, keepdims=True)
+
+    def residuals(self, signals: Array, weights: Array) -> Array:
+        """Give what the weights leave unexplained, as ``(n_signals, n_rows)``."""
+        return self.combine(signals, np.concatenate([-weights, np.eye(len(signals))]))
+
+    def past_products(self, signals: Array, series: Array) -> Array:
+        """Multiply the columns of the past by each of ``(n_series, n_rows)``."""
+        *past, present = self._delayed(signals)
+        spread = np.zeros((len(series), present.shape[1]))
+        spread[:, self._times] = series - series.mean(axis=1, keepdims=True)
+        return np.concatenate([delayed @ spread.T for delayed in past])
 
     @cached_property
     def _exact_root(self) -> Array:
+        """Run QR over the rows, a bounded number at a time."""
         size = len(self.gram)
         root = np.zeros((size, size), order="F")
-        chunks = self.chunks(np.arange(self.data.n_signals))
-        total = -(-self.n_rows // max(_CHUNK_VALUES // size, 2 * size))
-        for rows in progress(chunks, total, "VAR model"):
-            root = lapack.dtpqrt(0, min(size, 32), root, rows, overwrite_a=True)[0]
+        times = np.flatnonzero(self.positions >= self.order)
+        step = max(_CHUNK_VALUES // size, size)
+        starts = range(0, len(times), step)
+        for start in progress(starts, len(starts), "VAR model"):
+            indices = times[start : start + step] - self.lags[:, np.newaxis]
+            rows = np.concatenate([self.samples.take(at, axis=1) for at in indices]).T
+            root = lapack.dtpqrt(
+                0, min(size, 32), root, rows - self.means, overwrite_a=1, overwrite_b=1
+            )[0]
         return np.triu(root)
 
     def root(self, signals: Array) -> Root:

@@ -85,7 +85,7 @@ class VARMethod(Method):
 
     def null_name(self) -> str:
         """Name the null."""
-        return "wild bootstrap"
+        return "phase-randomised residuals"
 
     def _design(self, data: Segments, solver: str) -> Design:
         order = int(self.resolve([data]).order)

@@ -8,18 +8,15 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..._utils.checks import check_choice
+from ..._utils.log import warn
 from ..._utils.progress import progress
 from ..._utils.types import Array
 from .._base import NullSampler, Output, option
 from .._data import Estimate, Pairs, Segments
-from ._bootstrap import (
-    block_errors,
-    check_bootstrap_memory,
-    draw_errors,
-    shrinkage_bias,
-)
+from ._bootstrap import ErrorSampler, check_bootstrap_memory, draw_rotations
 from ._design import Design
 from ._family import VARMethod
+from ._residuals import F_TEST_WARNING, upsets_f_test
 from ._solvers import LinearFit, solve_linear
 
 
@@ -33,23 +30,14 @@ class _Model(NamedTuple):
     seeds: Array
     targets: Array
 
-    def whiten(self, coefficients: Array) -> Array:
-        """Turn ``[seed, target, lag, ...]`` into ``[pair, lag, ...]`` in units of loss.
+    def loss_growth(self, coefficients: Array) -> Array:
+        """Give the share by which each target's loss would grow without the seed.
 
-        The squares then sum to the share by which the target's loss would grow if
-        it were refitted without the seed. So no reduced model is ever fitted.
+        It is the squared length of the seed's whitened coefficients, so no reduced
+        model is ever fitted.
         """
-        n_signals, _, order = coefficients.shape[:3]
-        by_seed = coefficients.swapaxes(1, 2)
-        whitened = np.linalg.solve(
-            self.fit.seed_errors().mT, by_seed.reshape(n_signals, order, -1)
-        ).reshape(by_seed.shape)
-        scales = np.sqrt(self.fit.loss[self.targets])
-        return (whitened[self.seeds, :, self.targets].T / scales).T
-
-    def loss_growth(self) -> Array:
-        """Give the reduced over the full model's loss, minus 1."""
-        return np.sum(self.whiten(self.fit.coefficients) ** 2, axis=1)
+        squares = np.sum((self.fit.seed_whiteners @ coefficients.mT) ** 2, axis=1)
+        return (squares / self.fit.loss)[self.seeds, self.targets]
 
 
 @dataclass(frozen=True)
@@ -116,7 +104,7 @@ class Granger(VARMethod):
         """Estimate each pair's Granger causality."""
         values = np.empty(pairs.size)
         for model in self._models(data, pairs, self.solver):
-            values[model.places] = np.log1p(model.loss_growth())
+            values[model.places] = np.log1p(model.loss_growth(model.fit.coefficients))
         return Estimate({"granger": values})
 
     def pvalues(
@@ -126,9 +114,14 @@ class Granger(VARMethod):
         if self.solver == "ridge":
             return None
         pvalues = np.empty(pairs.size)
+        upset = False
         for model in self._models(data, pairs, "ols"):
+            upset = upset or upsets_f_test(model.design, model.signals, model.fit)
             order, dof = model.design.order, model.fit.dof
-            pvalues[model.places] = fdtrc(order, dof, model.loss_growth() * dof / order)
+            growth = model.loss_growth(model.fit.coefficients)
+            pvalues[model.places] = fdtrc(order, dof, growth * dof / order)
+        if upset:
+            warn(F_TEST_WARNING)
         return {"granger": np.maximum(pvalues, np.finfo(float).tiny)}
 
     def null_sampler(
@@ -139,29 +132,16 @@ class Granger(VARMethod):
         rng: np.random.Generator,
     ) -> NullSampler:
         """Draw the values that the coefficients' sampling errors alone would give."""
-        dofs = np.empty(pairs.size)
-        errors, biases = [], []
-        places = []
-        for model in self._models(data, pairs, self._test_solver):
-            if not places:
-                check_bootstrap_memory(model.design, len(model.signals), pairs.size)
-            blocks = block_errors(model.design, model.signals, model.fit)
-            errors.append(model.whiten(np.moveaxis(blocks, 0, -1)))
-            biases.append(model.whiten(shrinkage_bias(model.fit)))
-            dofs[model.places] = model.fit.dof
-            places.append(model.places)
-        asked = np.argsort(np.concatenate(places))
-        blocks = np.ascontiguousarray(np.moveaxis(np.concatenate(errors)[asked], -1, 0))
-        bias = np.concatenate(biases)[asked]
-        n_signals = data.n_signals
+        models = list(self._models(data, pairs, self._test_solver))
+        design = models[0].design
+        check_bootstrap_memory(design, sum(len(model.signals) for model in models))
+        samplers = [ErrorSampler(design, model.signals, model.fit) for model in models]
 
         def draw(rng: np.random.Generator) -> Mapping[str, Array]:
-            growth = np.sum((bias + draw_errors(blocks, rng)) ** 2, axis=1)
-            # The target's loss is an estimate too: draw it as Wilson and Hilferty's
-            # chi-squared, from one normal number per target.
-            spread = 2 / (9 * dofs)
-            normal = rng.standard_normal(n_signals)[pairs.targets]
-            loss = np.maximum(1 - spread + normal * np.sqrt(spread), 0.01) ** 3
-            return {"granger": np.log1p(growth / loss)}
+            rotations = draw_rotations(design, rng)
+            growth = np.empty(pairs.size)
+            for model, sampler in zip(models, samplers, strict=True):
+                growth[model.places] = model.loss_growth(sampler(rotations))
+            return {"granger": np.log1p(growth)}
 
         return draw

@@ -6,21 +6,18 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
 
 from ..._kernels.autoregression import companion_poles
 from ..._utils.checks import check_choice, check_int, check_number
 from ..._utils.log import listing
 from ..._utils.types import Array
 from .._data import Segments
-from ._design import Design
 from ._family import ALL_SOLVERS, check_var_options, prepare_design
 from ._frequencies import check_frequencies, check_nyquist
 from ._measures import MEASURES, Measure, lag_phases
 from ._order import best_order, criterion_curve
-from ._solvers import Fit, solve
-
-_EXTRA_WHITENESS_LAGS = 20
+from ._residuals import EXTRA_LAGS, whiteness
+from ._solvers import solve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +44,8 @@ class VARModel:
     residual_correlation : ndarray, shape (n_signals, n_signals, n_lags)
         ``residual_correlation[i, j, k]`` correlates signal ``j``'s residual with
         signal ``i``'s of ``k + 1`` samples before.
+    lag_counts : ndarray, shape (n_lags,)
+        The number of samples behind each lag's correlations.
     whiteness_pvalue : float
         The adjusted portmanteau test that all those correlations are 0. A small
         value says that the model misses structure. NaN if the segments are too
@@ -65,6 +64,7 @@ class VARModel:
     solver: str
     n_samples: int
     residual_correlation: Array
+    lag_counts: Array
     whiteness_pvalue: float
     criterion: str | None = None
     criterion_values: Array | None = None
@@ -175,7 +175,7 @@ def fit_var(
         curve = criterion_curve([data], criterion, max_order, pairwise=False)
         order = best_order(curve, criterion, max_order)
     if n_lags is None:
-        n_lags = order + _EXTRA_WHITENESS_LAGS
+        n_lags = order + EXTRA_LAGS
     check_int("n_lags", n_lags, order + 1)
 
     n_signals = data.n_signals
@@ -193,7 +193,7 @@ def fit_var(
         data.sfreq,
         solver,
         design.n_rows,
-        *_whiteness(design, fit, n_lags),
+        *whiteness(design, fit, n_lags),
         criterion,
         curve,
     )
@@ -224,31 +224,3 @@ def _as_segments(
             f"Flat signals: {listing([labels[i] for i in flat])}. Drop them."
         )
     return Segments(tuple(epochs), check_number("sfreq", sfreq, positive=True), labels)
-
-
-def _whiteness(design: Design, fit: Fit, n_lags: int) -> tuple[Array, float]:
-    """Give the residuals' lagged correlations and Hosking's portmanteau p-value."""
-    n_signals, order = design.data.n_signals, design.order
-    residuals = np.concatenate(
-        [
-            rows[:, -n_signals:] - rows[:, :-n_signals] @ fit.weights
-            for rows in design.chunks(np.arange(n_signals))
-        ]
-    )
-    positions = design.positions[design.positions >= order] - order
-    n_lags = min(n_lags, int(positions.max()))
-    covariance = residuals.T @ residuals / len(residuals)
-    lagged = np.empty((n_lags, n_signals, n_signals))
-    counts = np.empty(n_lags)
-    for lag in range(1, n_lags + 1):
-        same_segment = positions[lag:, np.newaxis] >= lag
-        counts[lag - 1] = same_segment.sum()
-        lagged[lag - 1] = residuals[:-lag].T @ (residuals[lag:] * same_segment)
-    lagged /= counts[:, np.newaxis, np.newaxis]
-
-    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
-    statistic = counts @ np.sum((whitener @ lagged @ whitener.T) ** 2, axis=(1, 2))
-    dof = n_signals**2 * (n_lags - order)
-    deviations = np.sqrt(np.diagonal(covariance))
-    correlation = np.moveaxis(lagged / np.outer(deviations, deviations), 0, -1)
-    return correlation, float(chdtrc(dof, statistic)) if dof > 0 else np.nan

@@ -1,6 +1,7 @@
 """Four ways to estimate a VAR model, with one form of result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -57,8 +58,9 @@ class LinearFit(Fit):
     dof: float
     ridge: float = 0.0
 
+    @cached_property
     def seed_errors(self) -> Array:
-        """Give each seed's T, where T'T is its lags' block of W W'.
+        """Each seed's T, where T'T is its lags' block of W W'.
 
         Times a target's noise variance, that block is the covariance of the seed's
         coefficients. QR finds T without squaring the condition number.
@@ -66,6 +68,11 @@ class LinearFit(Fit):
         size, n_signals = self.weights.shape
         rows = self.whitener.reshape(-1, n_signals, size)
         return np.linalg.qr(rows.transpose(1, 2, 0), mode="r")
+
+    @cached_property
+    def seed_whiteners(self) -> Array:
+        """Each seed's inverse of T', which makes its lags' errors independent."""
+        return np.linalg.inv(self.seed_errors).mT
 
 
 def as_coefficients(weights: Array) -> Array:

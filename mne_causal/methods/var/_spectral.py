@@ -13,15 +13,11 @@ from ..._utils.log import warn
 from ..._utils.types import Array
 from .._base import NullSampler, Output, option
 from .._data import Estimate, Pairs, Segments
-from ._bootstrap import (
-    block_errors,
-    check_bootstrap_memory,
-    draw_errors,
-    shrinkage_bias,
-)
+from ._bootstrap import ErrorSampler, check_bootstrap_memory, draw_rotations
 from ._family import ALL_SOLVERS, VARMethod
 from ._frequencies import Grid, band_edges, check_frequencies, frequency_grid
 from ._measures import DIRECT_MEASURES, MEASURES, Measure, lag_phases, transform
+from ._residuals import F_TEST_WARNING, upsets_f_test
 from ._solvers import Fit, LinearFit, solve, solve_linear
 
 # With more poles than this, finding them takes far longer than the fit.
@@ -125,7 +121,10 @@ class SpectralVAR(VARMethod):
             return None
         grid = self._grid(data, outputs)
         design = self._design(data, "ols")
-        fit = solve_linear(design, np.arange(data.n_signals), "ols", self.penalty)
+        signals = np.arange(data.n_signals)
+        fit = solve_linear(design, signals, "ols", self.penalty)
+        if upsets_f_test(design, signals, fit):
+            warn(F_TEST_WARNING)
         pvalues = _spectrum_pvalues(
             fit, lag_phases(design.order, grid.freqs / data.sfreq)
         )
@@ -145,14 +144,14 @@ class SpectralVAR(VARMethod):
         grid = self._grid(data, outputs)
         design = self._design(data, self._test_solver)
         signals = np.arange(data.n_signals)
-        check_bootstrap_memory(design, data.n_signals, 0)
+        check_bootstrap_memory(design, data.n_signals)
         fit = solve_linear(design, signals, self._test_solver, self.penalty)
-        blocks, bias = block_errors(design, signals, fit), shrinkage_bias(fit)
+        sampler = ErrorSampler(design, signals, fit)
         phases = lag_phases(design.order, grid.freqs / data.sfreq)
         measures = {name: _measure(name, fit, phases) for name in outputs}
 
         def draw(rng: np.random.Generator) -> Mapping[str, Array]:
-            errors = transform(bias + draw_errors(blocks, rng), phases)
+            errors = transform(sampler(draw_rotations(design, rng)), phases)
             return {
                 name: self._per_pair(measure.null_values(errors), pairs, grid)
                 for name, measure in measures.items()
@@ -178,14 +177,13 @@ def _warn_if_unstable(fit: Fit) -> None:
 
 def _spectrum_pvalues(fit: LinearFit, phases: Array) -> Array:
     """F-test that a link's transformed coefficients are 0: ``[freq, seed, target]``."""
-    errors = fit.seed_errors()
-    whitened = np.linalg.solve(errors.mT, fit.coefficients.mT)
+    whitened = fit.seed_whiteners @ fit.coefficients.mT
     # The real and the imaginary part are two constraints, but only one at order 1,
     # at 0 Hz and at the Nyquist frequency.
     parts = np.stack([phases.real, phases.imag], axis=-1)
     constraints, strengths, _ = np.linalg.svd(parts, full_matrices=False)
     counted = strengths > 1e-9 * strengths[:, :1]
-    bases = np.linalg.qr(errors @ constraints[:, np.newaxis]).Q
+    bases = np.linalg.qr(fit.seed_errors @ constraints[:, np.newaxis]).Q
     squares = np.einsum("fc,fsct->fst", counted, (bases.mT @ whitened) ** 2)
     counts = counted.sum(axis=1)[:, np.newaxis, np.newaxis]
     statistics = squares / counts / np.diagonal(fit.noise_covariance)

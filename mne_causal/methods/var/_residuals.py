@@ -1,0 +1,51 @@
+"""Tests of whether a model's residuals are what it assumes."""
+
+import numpy as np
+from scipy import fft
+from scipy.special import chdtrc
+
+from ..._utils.types import Array
+from ._design import Design
+from ._solvers import Fit
+
+EXTRA_LAGS = 20
+F_TEST_WARNING = (
+    "The VAR model's residuals are autocorrelated or come in bursts, so its analytic "
+    "p-values may be too small. Test with surrogates, which allow for both."
+)
+
+
+def whiteness(design: Design, fit: Fit, n_lags: int) -> tuple[Array, Array, float]:
+    """Give the residuals' lagged correlations, their counts, and Hosking's p-value."""
+    n_signals, order = design.data.n_signals, design.order
+    residuals = design.residuals(np.arange(n_signals), fit.weights).T
+    positions = design.positions[design.positions >= order] - order
+    n_lags = min(n_lags, int(positions.max()))
+    covariance = residuals.T @ residuals / len(residuals)
+    lagged = np.empty((n_lags, n_signals, n_signals))
+    counts = np.empty(n_lags, dtype=int)
+    for lag in range(1, n_lags + 1):
+        same_segment = positions[lag:, np.newaxis] >= lag
+        counts[lag - 1] = same_segment.sum()
+        lagged[lag - 1] = residuals[:-lag].T @ (residuals[lag:] * same_segment)
+    lagged /= counts[:, np.newaxis, np.newaxis]
+
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+    statistic = counts @ np.sum((whitener @ lagged @ whitener.T) ** 2, axis=(1, 2))
+    dof = n_signals**2 * (n_lags - order)
+    deviations = np.sqrt(np.diagonal(covariance))
+    correlation = np.moveaxis(lagged / np.outer(deviations, deviations), 0, -1)
+    return correlation, counts, float(chdtrc(dof, statistic)) if dof > 0 else np.nan
+
+
+def upsets_f_test(design: Design, signals: Array, fit: Fit) -> bool:
+    """Tell whether any signal's residuals, or their sizes, are plainly correlated."""
+    residuals = design.residuals(signals, fit.weights)
+    series = np.concatenate([residuals, np.abs(residuals)])
+    series -= series.mean(axis=1, keepdims=True)
+    n_lags = min(design.order + EXTRA_LAGS, design.n_rows - 1)
+    n_fft = fft.next_fast_len(design.n_rows + n_lags, real=True)
+    products = fft.irfft(np.abs(fft.rfft(series, n_fft)) ** 2, n_fft)
+    correlations = products[:, 1 : n_lags + 1] / products[:, :1]
+    largest = design.n_rows * np.sum(correlations**2, axis=1).max()
+    return bool(chdtrc(n_lags, largest) < 1e-3 / design.data.n_signals)
