@@ -1,0 +1,136 @@
+"""Means and lagged covariances across events, at each peri-event time.
+
+All regressions of one ensemble are assembled from these. The covariance of signal
+``a`` at lag ``i`` with ``b`` at lag ``j >= i`` is
+``products[slots[a, b], j - i, t - i]``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from .._utils.types import Array
+
+
+class Moments(NamedTuple):
+    """What the regressions at some consecutive times need.
+
+    ``products`` is ``(n_slots, order + 1, n_samples)``, and ``present`` the same with
+    the regressed values in place of ``a``. The time ``k`` pools the samples
+    ``firsts[k]`` to ``lasts[k]``. If ``pooled``, both hold running sums of uncentred
+    products. ``means`` is ``(n_signals, order + 1, n_times)``, less ``offsets``.
+    """
+
+    slots: Array
+    products: Array
+    present: Array
+    means: Array
+    present_means: Array
+    offsets: Array
+    firsts: Array
+    lasts: Array
+    pooled: bool
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def by_time(array: Array, start: int, stop: int) -> tuple[Array, Array]:
+    """Reorder to ``(times, signals, events)`` and take out the mean across events."""
+    n_events, n_signals, _ = array.shape
+    centred = np.empty((stop - start, n_signals, n_events))
+    means = np.empty((n_signals, stop - start))
+    for signal in range(n_signals):
+        for first in range(0, n_events, 16):
+            last = min(first + 16, n_events)
+            for time in range(stop - start):
+                for event in range(first, last):
+                    centred[time, signal, event] = array[event, signal, start + time]
+        for time in range(stop - start):
+            row = centred[time, signal]
+            total = 0.0
+            for event in range(n_events):
+                total += row[event]
+            mean = total / n_events
+            means[signal, time] = mean
+            for event in range(n_events):
+                row[event] -= mean
+    return centred, means
+
+
+def number_slots(needed: Array) -> Array:
+    """Give a row to each ``[a, b]`` that is needed, or to all where most are."""
+    if 4 * needed.sum() >= needed.size:
+        return np.arange(needed.size).reshape(needed.shape)
+    return np.where(needed, np.cumsum(needed).reshape(needed.shape) - 1, -1)
+
+
+def lagged_products(now: Array, past: Array, order: int, slots: Array) -> Array:
+    """Average ``now[t, a] * past[t - lag, b]`` across events, for each slot."""
+    n_times, n_signals, n_events = now.shape
+    if slots.min() < 0:
+        return _listed_products(now, past, order, *np.nonzero(slots >= 0))
+    products = np.zeros((n_times, n_signals, order + 1, n_signals))
+    rows = products.reshape(n_times, n_signals, -1)
+    for time in range(n_times):
+        depth = min(time, order) + 1
+        earlier = past[time + 1 - depth : time + 1].reshape(-1, n_events)
+        np.matmul(now[time], earlier.T, out=rows[time, :, -len(earlier) :])
+    by_slot = np.empty((n_signals, n_signals, order + 1, n_times))
+    np.divide(products[:, :, ::-1].transpose(1, 3, 2, 0), n_events, out=by_slot)
+    return by_slot.reshape(-1, order + 1, n_times)
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _listed_products(
+    now: Array, past: Array, order: int, firsts: Array, seconds: Array
+) -> Array:
+    n_times, _, n_events = now.shape
+    products = np.zeros((len(firsts), order + 1, n_times))
+    for slot in range(len(firsts)):
+        for time in range(n_times):
+            row = now[time, firsts[slot]]
+            for lag in range(min(time, order) + 1):
+                earlier = past[time - lag, seconds[slot]]
+                total = 0.0
+                for event in range(n_events):
+                    total += row[event] * earlier[event]
+                products[slot, lag, time] = total / n_events
+    return products
+
+
+def running_sums(values: Array) -> Array:
+    """Sum along the last axis, so that ``[..., k]`` holds the first ``k`` values."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+@njit(cache=True, nogil=True)
+def fill_covariances(
+    moments: Moments, signals: Array, lags: Array, start: int, count: int, out: Array
+) -> None:
+    """Fill ``out[i, j, :count]``, ``j <= i``, for the times from ``start`` on.
+
+    Variable ``i`` is ``signals[i]`` at ``lags[i]``; lag 0 is the regressed value.
+    """
+    slots, means = moments.slots, moments.means
+    firsts, lasts = moments.firsts[start:], moments.lasts[start:]
+    for i in range(len(signals)):
+        for j in range(i + 1):
+            late, early = (i, j) if lags[i] <= lags[j] else (j, i)
+            a, b, lag = signals[late], signals[early], lags[late]
+            table = moments.present if lag == 0 else moments.products
+            row, entry = table[slots[a, b], lags[early] - lag], out[i, j]
+            if not moments.pooled:
+                source = row[firsts[0] - lag :]
+                for k in range(count):
+                    entry[k] = source[k]
+                continue
+            mean_a = moments.present_means[a] if lag == 0 else means[a, lag]
+            mean_b = means[b, lags[early]]
+            if lags[early] == 0:
+                mean_b = moments.present_means[b]
+            for k in range(count):
+                total = row[lasts[k] + 1 - lag] - row[firsts[k] - lag]
+                entry[k] = total / (lasts[k] + 1 - firsts[k])
+                entry[k] -= mean_a[start + k] * mean_b[start + k]
