@@ -54,7 +54,7 @@ def off_screen() -> Iterator[None]:
         _off_screen.reset(token)
 
 
-def new_figure(size: tuple[float, float], layout: str = "constrained") -> Figure:
+def new_figure(size: tuple[float, float], layout: Any = "constrained") -> Figure:
     """Make a figure of a size in inches."""
     if _off_screen.get():
         return Figure(figsize=size, layout=layout)

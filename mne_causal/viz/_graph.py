@@ -214,8 +214,8 @@ class GraphView(SnapshotView):
             starts, ends, widths, radius, bend, directed, bows
         )
         # The strongest arrow is drawn last, on top.
-        self.arrows.set_verts(self._outlines[::-1])
-        self.arrows.set_facecolor(self.colors.to_rgba(shown.values[::-1]))
+        self.arrows.set_verts(list(self._outlines[::-1]))
+        self.arrows.set_facecolor(list(self.colors.to_rgba(shown.values[::-1])))
         self.set_pair(self._pair)
         self.nodes.label_linked(np.c_[shown.seeds, shown.targets].ravel().tolist())
         self._empty.set_visible(not len(shown.values))

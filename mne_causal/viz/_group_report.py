@@ -85,7 +85,7 @@ def _add_method(section: Section, group: dict[str, Any], info: Any) -> None:
         if one.mask is not None:
             nodes = _nodes(one, links.names)
             held = one.rows >= 0
-            passed[np.ix_(nodes, nodes)] += held & one.mask.any((1, 2))[one.rows]
+            passed[np.ix_(nodes, nodes)] += held & one.mask[one.rows].any((2, 3))
     header = ["Seed (from)", "Target (to)", f"Mean {links.label}", "Recordings"]
     header += ["Significant in"] * any(one.mask is not None for one in each)
     rows = [

@@ -14,7 +14,6 @@ from matplotlib.textpath import text_to_path
 from .._utils.types import Array
 from ._figure import plain
 
-_LARGEST_POINTS = 13.0
 _SIDES = np.array(
     [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)], float
 )
@@ -23,17 +22,19 @@ _SIDES = np.array(
 class ScaledText(Text):
     """Text whose height is in data units, so that it shrinks with the drawing."""
 
-    def __init__(self, axes: Axes, text: str, height: float, **style: Any) -> None:
+    def __init__(
+        self, axes: Axes, text: str, height: float, largest: float = 13.0, **style: Any
+    ) -> None:
         super().__init__(text=plain(text), ha="center", va="center_baseline", zorder=5)
-        self.set(clip_on=False, in_layout=False, **style)
-        self.height = height
+        self.set(in_layout=False, **style)
+        self.height, self.largest = height, largest
         axes.add_artist(self)
         self.set_clip_on(False)
 
     def draw(self, renderer: Any) -> None:
         """Set the font size for the axes' present scale, and draw."""
         pixels = np.ptp(self.get_transform().transform([(0, 0), (0, self.height)]), 0)
-        points = min(pixels[1] / renderer.points_to_pixels(1.0), _LARGEST_POINTS)
+        points = min(pixels[1] / renderer.points_to_pixels(1.0), self.largest)
         # Not through set_fontsize, which would ask for yet another drawing.
         self.get_fontproperties().set_size(max(points, 1.0))
         super().draw(renderer)

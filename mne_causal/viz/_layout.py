@@ -109,7 +109,7 @@ def sensor_layout(names: Sequence[str], info: mne.Info | None) -> Layout:
         if caption:
             layout.captions.append((middle, xy[:, 1].min() - 0.25, caption))
         layout.shafts += [shaft for shaft in shafts if _is_straight(layout.xy[shaft])]
-    layout.xy = _spread(layout.xy)
+    layout.xy = _spread(layout.xy, layout.head)
     return layout
 
 
@@ -203,9 +203,12 @@ def _gaps(xy: Array) -> Array:
     return KDTree(xy).query(xy, 2)[0][:, -1]
 
 
-def _spread(xy: Array) -> Array:
+def _spread(xy: Array, head: bool = False) -> Array:
     """Push apart nodes that share a site, or nearly, and leave the others."""
     least = min(0.2, 0.95 / np.sqrt(len(xy)))
+    if not head:
+        # Evenly spaced contacts keep their geometry, however many there are.
+        least = min(least, max(0.9 * float(np.median(_gaps(xy))), 0.05))
     xy = xy.copy()
     close = _gaps(xy) < 0.01 * least
     # Steps of a third of a turn put the three sensors of a MEG site in a triangle.

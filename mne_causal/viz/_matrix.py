@@ -11,6 +11,7 @@ from matplotlib.ticker import Locator
 
 from ._docs import fill_doc
 from ._figure import SELECTED_COLOR, add_note, finish, plain, single_axes, wrap
+from ._labels import ScaledText
 from ._links import Limits, Links, Time
 from ._reading import read_links
 from ._snapshot import SnapshotView
@@ -97,7 +98,7 @@ class _MatrixView(SnapshotView):
         )
         axes.add_patch(self._marker)
         self._numbers = {
-            cell: axes.text(*cell[::-1], "", ha="center", va="center", fontsize=7.5)
+            cell: ScaledText(axes, "", 0.24, largest=10.0, position=cell[::-1])
             for cell in (np.ndindex(blank.shape) if n_nodes <= _MOST_NUMBERED else ())
         }
         labels = [plain(name) for name in links.names]
@@ -136,6 +137,7 @@ class _MatrixView(SnapshotView):
         for cell, text in self._numbers.items():
             value = matrix[cell]
             number = f"{value:z.{decimals}f}" if decimals <= 4 else f"{value:.0e}"
+            number = "0" if value == 0 else number
             text.set_text("" if np.isnan(value) else number.replace("-", "−"))
             lightness = np.dot(self._image.to_rgba(value), (0.3, 0.59, 0.11, 0))
             text.set_color("black" if lightness > 0.5 else "white")

@@ -34,8 +34,9 @@ def choose_pairs(
     if pairs is None:
         ranked = links.ranked_pairs()
         chosen = ranked[: check_int("n_pairs", n_pairs)]
+        count = len(chosen) if len(chosen) > 1 else "the"
         partial = len(chosen) < len(ranked)
-        return chosen, f"{len(chosen)} strongest of {len(ranked)} pairs" * partial
+        return chosen, f"{count} strongest of {len(ranked)} pairs" * partial
     if len(pairs) == 2 and all(np.ndim(node) == 0 for node in pairs):
         pairs = [pairs]
     if not len(pairs) or any(np.shape(pair) != (2,) for pair in pairs):
@@ -153,7 +154,7 @@ class CurvesView(PanelsView):
             panel.axhline(0, color="0.8", linewidth=0.6, zorder=0)
             if self.time_on_x and self.links.time_axis == "event":
                 panel.axvline(0, color="0.6", linewidth=0.7, linestyle=":", zorder=0)
-            panel.set_xlim(cell_edges(self._x)[[0, -1]])
+            panel.set_xlim(*cell_edges(self._x)[[0, -1]])
             self.draw_pair(index)
         xlabel = self.links.time_label if self.time_on_x else "Frequency (Hz)"
         label_panels(self.panels, xlabel, self.links.label)

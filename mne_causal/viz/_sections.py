@@ -55,7 +55,7 @@ class Section:
         )
         html = (
             f"<p>{escape(note)}</p>" * bool(note)
-            + "<table class='table table-sm table-striped w-auto text-break'>"
+            + "<table class='table table-sm table-striped w-auto'>"
             + f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
         )
         self._report.add_html(html, title, **self._place)
@@ -131,10 +131,12 @@ def _sentence(note: str) -> str:
     return f"Shown: {note}." if note else ""
 
 
-def _text(value: object) -> str:
+def _text(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
         items = [_text(item) for item in value[:64]]
         return ", ".join(items) + f", … ({len(value)} in all)" * (len(value) > 64)
     if isinstance(value, float | np.floating):
-        return "–" if np.isnan(value) else f"{value:.{3 if abs(value) < 1 else 6}g}"
+        return (
+            "–" if np.isnan(value) else f"{value:.{3 if abs(float(value)) < 1 else 5}g}"
+        )
     return str(value)

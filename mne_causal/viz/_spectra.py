@@ -161,10 +161,13 @@ class _MapsView(PanelsView):
                 continue
             row = links.rows[held[way]]
             panel.set_title(plain(links.pair_name(*held[way])), fontsize=9)
-            style: dict[str, Any] = {"cmap": self._colors.cmap, "rasterized": True}
+            style: dict[str, Any] = {
+                "cmap": self._colors.cmap,
+                "norm": self._colors.norm,
+            }
             self._artists[index].append(
                 panel.pcolormesh(
-                    x, y, links.values[row], norm=self._colors.norm, gid="map", **style
+                    x, y, links.values[row], rasterized=True, gid="map", **style
                 )
             )
             if links.mask is not None:

@@ -1,0 +1,82 @@
+import re
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+
+from mne_causal import causal_connectivity, viz
+from mne_causal.viz._group_report import group_mean, make_group_report
+from mne_causal.viz._reading import read_links
+
+MARKUP = r"<blink>$\x$"
+
+
+def html_of(report, tmp_path):
+    report.save(tmp_path / "report.html", open_browser=False)
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<blink>" not in html
+    assert "&amp;lt;" not in html
+    return html
+
+
+def rows_of(html):
+    rows = re.findall("<tr>(<td class='pe-4'.*?)</tr>", html)
+    return [re.findall("<td[^>]*>(.*?)</td>", row) for row in rows]
+
+
+def test_report_of_events_reads_little(tmp_path, monkeypatch, with_test):
+    data = np.random.default_rng(0).standard_normal((3, 60_000))
+    data[0, 1:] += 2 * data[1, :-1]
+    info = mne.create_info(["C3", "EEG Cz-Ref", MARKUP], 100.0, "eeg")
+    mne.io.RawArray(1e-5 * data, info, first_samp=500).save(tmp_path / "a_raw.fif")
+    raw = mne.io.read_raw(tmp_path / "a_raw.fif")
+    events = mne.Annotations(np.arange(5, 595, 10), 0, MARKUP)
+    con = causal_connectivity(raw, "rdcs", events=events, tmin=-0.2, tmax=0.2, order=1)
+    lengths, get_data = [], type(raw).get_data
+
+    def counting(*args, **kwargs):
+        data = get_data(*args, **kwargs)
+        lengths.append(data.shape[1])
+        return data
+
+    monkeypatch.setattr(type(raw), "get_data", counting)
+    result = with_test(con, con.get_data("raveled") > 0.6)
+    report = viz.make_report(result, raw=raw, events=events, title=MARKUP)
+    html = html_of(report, tmp_path)
+    for part in ("Events in the recording", "Aligned on EEG Cz-Ref", "Time courses"):
+        assert part in html
+    assert "Graph on the sensors" in html
+    rows = rows_of(html)
+    assert rows[0][:2] == ["EEG Cz-Ref", "C3"]
+    assert rows[0][-1] == "0.002"
+    assert ["order", "1"] in rows
+    assert 0 < max(lengths) < raw.n_times / 4
+    assert not raw.preload
+    assert not plt.get_fignums()
+
+
+def test_report_of_several_results(make_con, tmp_path):
+    spectral = make_con(np.ones((2, 2, 3)), freqs=[1, 2, 3], label=MARKUP)
+    empty = make_con(np.zeros((2, 2)), label=MARKUP)
+    html = html_of(viz.make_report([spectral, empty]), tmp_path)
+    for part in ("Spectra", "No link passed", r"&lt;blink&gt;$\x$ (2)"):
+        assert part in html
+    with pytest.raises(ValueError, match="empty"):
+        viz.make_report([])
+
+
+def test_group_matches_nodes_by_name(make_con, with_test, tmp_path):
+    first = make_con(np.array([[0, 4], [1, 0]]), ["a", "b"])
+    dense = np.array([[0, 3, 0], [8, 0, 0], [5, 0, 0]])[..., None] * [0.5, 1.5]
+    second = make_con(dense, ["b", "a", "c"], times=[0, 1])
+    mean, counts = group_mean([read_links(first), read_links(second)], first)
+    assert mean.names == ["a", "b", "c"]
+    assert mean.get_data("dense")[[0, 1, 2], [1, 0, 1]].tolist() == [6, 2, 5]
+    assert counts[[0, 1, 2], [1, 0, 1]].tolist() == [2, 2, 1]
+    results = {MARKUP: first, "two": [with_test(second, dense > 10)]}
+    report = make_group_report(results, failures={"bad.edf": OSError(MARKUP)})
+    rows = rows_of(html_of(report, tmp_path))
+    assert ["bad.edf", r"&lt;blink&gt;$\x$"] in rows
+    assert ["a", "b", "6", "2", "1"] in rows
+    assert ["two", "3", "–", "a → b", "8"] in [row[:5] for row in rows]
