@@ -47,7 +47,9 @@ def system_row(system, case, n_runs):
     for seed in range(n_runs):
         raw = simulate(case, rng=seed).inst
         outcomes.append(relations(raw, **options | embedding))
-        skill = causal_connectivity(raw, "ccm", theiler=span, **embedding)
+        skill = causal_connectivity(
+            raw, "ccm", library_size=5000, theiler=span, rng=seed, **embedding
+        )
         skills.append(skill.get_data("dense")[[0, 1], [1, 0]])
     probabilities, warned = map(np.array, zip(*outcomes, strict=True))
     truth, chosen = RELATIONS.index(case), probabilities.argmax(axis=1)
@@ -92,17 +94,18 @@ def main():
         ],
         "Dimensional causality is right where the true case gets the highest of the "
         "five probabilities. Lengths and options are the paper's, which shows one run "
-        "of each case; ours start from random states, and the circular maps are coupled "
-        "by 0.2, as they often synchronise at its 0.5. Runs with a warning count too "
-        '(`doubtful="keep"`). Cross mapping (CCM) gives its mean skill, on the same '
-        "embedding, with the embedding's span as `theiler`.",
+        "of each case; ours start from random states, and the circular maps are "
+        "coupled by 0.2, as they often synchronise at its 0.5. Runs with a warning "
+        'count too (`doubtful="keep"`). Cross mapping (CCM) gives its mean skill, on '
+        "the same embedding, from a library of 5,000 states, with the embedding's "
+        "span as `theiler`.",
     )
     publish(
         "benko_noise",
         [noise_row(level, n_maps) for level in (0.002, 0.005, 0.01, 0.02, 0.05, 0.2)],
-        f"One-way logistic maps with observation noise, {n_maps} runs of 10,000 samples "
-        "each, at the default options. The paper has no such test. By default a run "
-        "with a warning gives no answer; here its estimate is counted.",
+        f"One-way logistic maps with observation noise, {n_maps} runs of 10,000 "
+        "samples each, at the default options. The paper has no such test. By default "
+        "a run with a warning gives no answer; here its estimate is counted.",
     )
 
 

@@ -133,12 +133,14 @@ def _search(
     indices: Array,
 ) -> None:
     """Fill the rows of ``squared`` and ``indices`` that the query leaves hold."""
-    n_leaves, n_dims, _ = leaves.shape
+    # A loop of constant width would be unrolled in place of being vectorised.
+    n_leaves, n_dims, width = leaves.shape
     k = squared.shape[1]
     listed, near = np.full(n_leaves, 0), np.full(n_leaves + 1, 0)
     corners, gaps = np.empty((2, n_dims, n_leaves)), np.empty(n_leaves)
     box = np.empty((2, n_dims))
     scanned = np.empty(n_leaves * _LEAF)
+    by_leaf = scanned.reshape(n_leaves, width)
     kept = np.empty((n_leaves + 1) * _LEAF)
     places = np.full(len(kept), 0)
     ranked = np.full(len(kept), 0)
@@ -173,15 +175,15 @@ def _search(
                     near[np.uint64(n_near)] = listed[i]
                     n_near += gaps[i] <= radius
                 for slot in range(n_near):
-                    leaf, start = np.uint64(near[slot]), slot * _LEAF
-                    for i in range(_LEAF):
+                    leaf = np.uint64(near[slot])
+                    for i in range(width):
                         barred = abs(rows[leaf, i] - row) <= theiler
-                        scanned[start + i] = np.inf if barred else 0.0
+                        by_leaf[slot, i] = np.inf if barred else 0.0
                     for dim in range(n_dims):
                         x = queries[block, dim, query]
-                        for i in range(_LEAF):
+                        for i in range(width):
                             apart = leaves[leaf, dim, i] - x
-                            scanned[start + i] += apart * apart
+                            by_leaf[slot, i] += apart * apart
                 size = n_near * _LEAF
                 count = _count_within(scanned, size, radius)
                 if count >= k:

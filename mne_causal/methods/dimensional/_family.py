@@ -156,8 +156,8 @@ class DimensionalCausality(Method):
             raise DataError(
                 f"Too few samples for dimensional causality: they give {n_points} "
                 f"states, and {k} neighbours need {needed}, which is "
-                f"{needed * self.decim + self._span} samples in one stretch. Use more data, "
-                "or lower n_neighbors, dimension, delay or decim."
+                f"{needed * self.decim + self._span} samples in one stretch. "
+                "Use more data, or lower n_neighbors, dimension, delay or decim."
             )
         stored = n_signals * (8 * self.dimension + 9 * len(self.ks))
         working = 8 * (3 * k + 6 * len(self.ks) + (4 + 2 * self.decim) * self.dimension)
