@@ -44,6 +44,8 @@ class Nodes:
         else:
             self.radius = min(0.05, 0.27 * spacing)
             place = self._label_ring if layout.ring else self._label_beside
+            if not layout.head and np.ptp(self.xy[:, 0]) < 1e-3:
+                place = self._label_probe
             reach = place(axes, names, widths, spacing)
         for node, label in enumerate(self.labels):
             label.set_gid(f"label-{node}")
@@ -96,12 +98,22 @@ class Nodes:
             label.set(rotation=angle, rotation_mode="anchor")
         return self.xy * (start + lengths)
 
+    def _label_probe(
+        self, axes: Axes, names: Sequence[str], widths: Array, spacing: float
+    ) -> Array:
+        """List the labels beyond the arrows, which fill both sides of a probe."""
+        height = min(0.05, 0.8 * spacing)
+        x, y = self.xy[0, 0], self.xy[:, 1]
+        edge = x - 0.22 * np.ptp(y)
+        axes.hlines(y, edge + 0.02, x, color="0.88", linewidth=0.5, zorder=1)
+        self.labels = [ScaledText(axes, name, height, ha="right") for name in names]
+        self._move_labels(np.c_[np.full(len(y), edge), y])
+        return np.c_[edge - height * widths, y]
+
     def _label_beside(
         self, axes: Axes, names: Sequence[str], widths: Array, spacing: float
     ) -> Array:
         outward = self.xy - self.xy.mean(0)
-        if np.ptp(self.xy[:, 0]) < 0.1:
-            outward = np.tile([1.0, 0.0], (len(names), 1))
         self._outward = outward
         inner_first = np.argsort(np.linalg.norm(outward, axis=1), kind="stable")
         above = np.tile([0.0, 1.0], (len(names), 1))

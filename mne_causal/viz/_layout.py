@@ -1,5 +1,6 @@
 """Where nodes go on the page. Drawings span about -1 to 1. Nothing here draws."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -168,8 +169,13 @@ def _flatten(points: Array) -> tuple[Array, str]:
 def _shafts(names: Sequence[str], nodes: Sequence[int]) -> list[list[int]]:
     """Group contacts by the name of their electrode, in the order of their numbers."""
     groups: dict[str, list[tuple[int, int]]] = {}
+    stems = Counter(names[node].rpartition("-")[0] for node in nodes)
     for node in nodes:
         electrode, number = split_contact(names[node]) or (names[node], 0)
+        stem, _, last = names[node].rpartition("-")
+        # Beside "CA3-5", "CA3-4" is a site in CA3 rather than a bipolar pair.
+        if stem and last.isdecimal() and stems[stem] > 1:
+            electrode, number = stem, int(last)
         groups.setdefault(electrode, []).append((number, node))
     return [[node for _, node in sorted(group)] for group in groups.values()]
 

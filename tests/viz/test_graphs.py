@@ -149,3 +149,8 @@ def test_directions_are_apart_for_every_chord(make_con, drawn, n_nodes):
     assert len(paths) == 2 * (n_nodes - 1)
     for there, back in zip(paths[::2], paths[1::2], strict=True):
         assert not there.intersects_path(back)
+
+
+def test_sites_are_grouped_by_region():
+    names = [f"CA3-{k}" for k in (3, 4, 5)] + [f"CA1-{k}" for k in (10, 2, 1)]
+    assert sensor_layout(names, None).shafts == [[0, 1, 2], [5, 4, 3]]
