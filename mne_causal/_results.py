@@ -4,6 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import mne_connectivity
@@ -158,6 +159,24 @@ def with_values(con: Container, values: Array, **attrs: Any) -> Container:
         epochs=epoch_details(con),
         attrs=own_attrs(con) | attrs,
     )
+
+
+def read_result(fname: PathLike) -> Container:
+    """Read a saved result, or say why the file is none."""
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        con = mne_connectivity.read_connectivity(path)
+    except (OSError, KeyError, ValueError) as error:
+        raise ValueError(
+            f"{path} is damaged, or not a result that con.save wrote ({error})."
+        ) from error
+    if con.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} was written by a later mne-causal. Upgrade to read it."
+        )
+    return con
 
 
 def save_connectivity(

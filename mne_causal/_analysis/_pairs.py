@@ -57,6 +57,15 @@ def read_indices(indices: Any, names: tuple[str, ...]) -> Connections:
     return Connections(names, listed, Pairs(*np.divmod(codes, n_signals)), rows)
 
 
+def with_reverses(connections: Connections) -> Connections:
+    """List the reverse of each connection too, where it is missing."""
+    if connections.indices is None:
+        return connections
+    seeds, targets = (side.tolist() for side in connections.indices)
+    listed = dict.fromkeys(zip(seeds + targets, targets + seeds, strict=True))
+    return read_indices(list(zip(*listed, strict=True)), connections.names)
+
+
 def _positions(side: Any, names: Sequence[str]) -> Array:
     lookup = {name: position for position, name in enumerate(names)}
     positions = []

@@ -107,9 +107,9 @@ class Analysis:
                 n_failures += 1
             else:
                 yield self.tasks[index], outcome
+        if first_failure is not None and n_failures == total:
+            raise first_failure
         if first_failure is not None:
-            if n_failures == total:
-                raise first_failure
             warn(
                 f"{n_failures} of {total} estimates are NaN, because their data are "
                 f"unfit. The first: {first_failure}"

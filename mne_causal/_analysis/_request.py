@@ -12,7 +12,7 @@ from ..methods._base import EventLockedMethod
 from ..methods._registry import configure
 from ._around_events import EventPlanner
 from ._over_spans import plan_over_spans
-from ._pairs import read_indices
+from ._pairs import read_indices, with_reverses
 from ._plan import Analysis
 from ._reference import read_reference
 
@@ -53,9 +53,12 @@ class Request:
 
 
 def plan_analyses(
-    data: Any, method: str | Sequence[str], request: Request
+    data: Any, method: str | Sequence[str], request: Request, *, both_ways: bool = False
 ) -> Iterator[Analysis]:
-    """Check a request and plan it. The data are read, and events detected, once."""
+    """Check a request and plan it. The data are read, and events detected, once.
+
+    With ``both_ways``, the reverse of each pair that was asked for is added.
+    """
     if not isinstance(method, str | Sequence):
         raise TypeError(f"method must be a name or a list of names, got {method!r}.")
     families = configure(
@@ -73,6 +76,8 @@ def plan_analyses(
         label_mode=request.label_mode,
     )
     connections = read_indices(request.indices, signals.names)
+    if both_ways:
+        connections = with_reverses(connections)
     seed = _draw_seed(request.rng)
     planner = None
     if request.events is not None:

@@ -1,0 +1,9 @@
+from ._bootstrap import bootstrap as bootstrap
+from ._comparisons import contrast as contrast
+from ._comparisons import dominance as dominance
+from ._comparisons import time_reversal as time_reversal
+from ._groups import group_test as group_test
+from ._outcomes import Interval as Interval
+from ._outcomes import Significance as Significance
+from ._outcomes import read_significance as read_significance
+from ._significance import significance as significance

@@ -1,0 +1,332 @@
+"""Tests of a difference: between directions, time's two senses, or conditions."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._analysis import Analysis
+from .._utils.checks import check_int
+from .._utils.log import listing, verbose
+from .._utils.types import Array, Verbose
+from ..methods._base import EventLockedMethod, Method, Output
+from ..methods._data import Estimate, Pairs, Segments
+from ..methods._registry import get_family
+from ._correction import Criterion, Spread, Tally
+from ._draws import N_PILOT, draw_batches, plan, window_stride
+from ._outcomes import Significance
+from ._resampling import check_enough_succeeded, resampled
+
+
+@verbose
+def dominance(
+    data: Any,
+    method: str,
+    *,
+    n_resamples: int = 500,
+    correction: str | None = "fdr",
+    alpha: float = 0.05,
+    block: float | None = None,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> Significance:
+    """Test where seed → target is stronger than target → seed.
+
+    With ``events``, each direction is by default aligned on its own cause.
+
+    Parameters
+    ----------
+    data : mne.io.Raw | mne.Epochs | ndarray | list | generator
+        As in :func:`mne_causal.causal_connectivity`.
+    method : str
+        The method.
+    n_resamples : int
+        The number of resamples, drawn as in :func:`bootstrap`.
+    correction : None | "fdr" | "max" | "cluster"
+        As in :func:`significance`.
+    alpha : float
+        The level of each direction's one-sided test.
+    block : float | None
+        As in :func:`bootstrap`.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+    **kwargs
+        Every other argument of :func:`mne_causal.causal_connectivity`. The reverse of
+        each pair in ``indices`` is added.
+
+    Returns
+    -------
+    result : Significance
+        ``con`` holds the values, and ``statistic`` each value less its reverse.
+        ``significant`` marks the direction that dominates.
+    """
+    test = _Test(Criterion(correction, alpha), n_resamples, block)
+    analysis = _plan_both_ways(data, method, kwargs)
+    grids, estimate = analysis.estimate()
+    net = _net_flow(analysis, method)
+    return test.run(
+        [(analysis, grids[method])],
+        net,
+        estimate,
+        shown=grids[method],
+        label="less its reverse",
+        null="equal directions",
+    )
+
+
+@verbose
+def time_reversal(
+    data: Any,
+    method: str = "granger",
+    *,
+    n_resamples: int = 500,
+    correction: str | None = "fdr",
+    alpha: float = 0.05,
+    block: float | None = None,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> Significance:
+    """Check links against volume conduction and common references.
+
+    Reversing time reverses the net flow of a lagged link, but leaves that of an
+    instantaneous mixture as it is. A link passes if its net flow falls when time is
+    reversed. Two equally strong directions have no net flow, and do not pass.
+
+    Parameters
+    ----------
+    data : mne.io.Raw | mne.Epochs | ndarray | list | generator
+        As in :func:`mne_causal.causal_connectivity`.
+    method : str
+        A method that assumes stationarity. The theory is that of Granger causality.
+    n_resamples : int
+        The number of resamples, drawn as in :func:`bootstrap`.
+    correction : None | "fdr" | "max" | "cluster"
+        As in :func:`significance`.
+    alpha : float
+        The level of each direction's one-sided test.
+    block : float | None
+        As in :func:`bootstrap`.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+    **kwargs
+        Every other argument of :func:`mne_causal.causal_connectivity`. The reverse of
+        each pair in ``indices`` is added.
+
+    Returns
+    -------
+    result : Significance
+        ``con`` holds the values, and ``statistic`` the net flow less that of the
+        reversed data. ``significant`` marks the links that pass; mixing may explain
+        the others.
+    """
+    test = _Test(Criterion(correction, alpha), n_resamples, block)
+    if issubclass(get_family(method), EventLockedMethod):
+        raise ValueError(
+            f"An event is not the same backward, so {method!r} has no time-reversal "
+            "check. Check the same events with 'granger'."
+        )
+    analysis = _plan_both_ways(data, method, kwargs)
+    grids, estimate = analysis.estimate()
+    changed = replace(analysis, family=_LessReversed(analysis.family))
+    return test.run(
+        [(changed, changed.estimate()[0][method])],
+        _net_flow(analysis, method),
+        estimate,
+        shown=grids[method],
+        label="net flow less that in reversed time",
+        null="instantaneous mixing",
+    )
+
+
+@verbose
+def contrast(
+    first: Any,
+    second: Any,
+    method: str,
+    *,
+    n_resamples: int = 500,
+    correction: str | None = "fdr",
+    alpha: float = 0.05,
+    block: float | None = None,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> Significance:
+    """Test where connectivity differs between two conditions.
+
+    Each condition is resampled on its own, so they may differ in length, amplitude and
+    evoked waveform.
+
+    Parameters
+    ----------
+    first, second : mne.io.Raw | mne.Epochs | ndarray | list | generator
+        The conditions, with the same channels and no samples in common. An option that
+        depends on the data, such as the order, is chosen on the first.
+    method : str
+        The method.
+    n_resamples : int
+        The number of resamples, drawn as in :func:`bootstrap`.
+    correction : None | "fdr" | "max" | "cluster"
+        As in :func:`significance`.
+    alpha : float
+        The level of the two-sided test.
+    block : float | None
+        As in :func:`bootstrap`.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+    **kwargs
+        Every other argument of :func:`mne_causal.causal_connectivity`, for both.
+
+    Returns
+    -------
+    result : Significance
+        ``con`` holds the first condition's values less the second's.
+    """
+    test = _Test(Criterion(correction, alpha), n_resamples, block, two_sided=True)
+    _check_strength(method)
+    (one,) = plan(first, method, kwargs)
+    resolved = {
+        item.name: getattr(one.family, item.name)
+        for item in fields(one.family)
+        if item.init and item.name != "reference"
+    }
+    (other,) = plan(second, method, {**kwargs, **resolved, "rng": one.seed + 1})
+    if one.connections.names != other.connections.names:
+        raise ValueError(
+            f"The conditions' channels differ: {listing(one.connections.names)} and "
+            f"{listing(other.connections.names)}. Name the shared ones in picks."
+        )
+    (grids, estimate), (other_grids, other_estimate) = one.estimate(), other.estimate()
+    if (
+        grids[method].shape != other_grids[method].shape
+        or one.attrs["sfreq"] != other.attrs["sfreq"]
+        or not np.array_equal(estimate.axis, other_estimate.axis)
+    ):
+        raise ValueError(
+            "The conditions differ in sampling rate, or give different times, windows "
+            "or epochs. Crop and resample them alike."
+        )
+    return test.run(
+        [(one, grids[method]), (other, other_grids[method])],
+        np.subtract,
+        estimate,
+        shown=None,
+        label="first less second condition",
+        null="equal conditions",
+    )
+
+
+@dataclass(frozen=True)
+class _Test:
+    """Compares a difference with how much it varies over resamples."""
+
+    criterion: Criterion
+    n_resamples: int
+    block: float | None
+    two_sided: bool = False
+
+    def __post_init__(self) -> None:
+        check_int("n_resamples", self.n_resamples)
+
+    def run(
+        self,
+        parts: Sequence[tuple[Analysis, Array]],
+        difference: Callable[..., Array],
+        estimate: Estimate,
+        *,
+        shown: Array | None,
+        label: str,
+        null: str,
+    ) -> Significance:
+        analysis, count = parts[0][0], self.n_resamples
+        (name,) = analysis.outputs
+        n_pairs = analysis.connections.pairs.size
+        self.criterion.warn_if_unreachable(count, n_pairs, "n_resamples")
+
+        def draw(numbers: range) -> Iterator[Array]:
+            scheme = partial(resampled, self.block)
+            streams = [
+                draw_batches(part, {name: grid}, scheme, numbers, "Resampling")
+                for part, grid in parts
+            ]
+            for batches in zip(*streams, strict=True):
+                yield difference(*(batch[name] for batch in batches))
+
+        observed = difference(*(grid for _, grid in parts))
+        spread = Spread()
+        for draws in draw(range(count, count + N_PILOT)):
+            spread.add(draws)
+        check_enough_succeeded(spread.count, N_PILOT, observed)
+        # A resample's bias is twice the data's, so the gap between them estimates it.
+        centre = spread.mean
+        tally = Tally(
+            2 * observed - centre,
+            self.criterion,
+            scale=spread.scale,
+            two_sided=self.two_sided,
+            stride=window_stride(analysis),
+        )
+        for draws in draw(range(count)):
+            tally.add(draws - centre)
+        wrap = partial(analysis.container, name, estimate=estimate)
+        tested = wrap(observed)
+        tested.attrs.update(label=f"{tested.attrs['label']}, {label}", zero_if_null=1)
+        uncorrected, pvalues = (wrap(grid, diagonal=1.0) for grid in tally.pvalues())
+        attrs = {"null": null, "n_resamples": count, "rng": analysis.seed}
+        if shown is None:
+            tested.attrs["two_sided"] = 1
+            return self.criterion.outcome(tested, uncorrected, pvalues, attrs)
+        return self.criterion.outcome(
+            wrap(shown), uncorrected, pvalues, attrs, statistic=tested
+        )
+
+
+@dataclass(frozen=True)
+class _LessReversed(Method):
+    """Another family's values, less those that it gives on the reversed data."""
+
+    family: Any
+
+    @property
+    def outputs(self) -> Mapping[str, Output]:  # type: ignore[override]
+        return self.family.outputs
+
+    def settings(self) -> dict[str, Any]:
+        return self.family.settings()
+
+    def compute(
+        self,
+        data: Segments,
+        pairs: Pairs,
+        outputs: Sequence[str],
+        rng: np.random.Generator,
+    ) -> Estimate:
+        backward = tuple(np.ascontiguousarray(array[:, ::-1]) for array in data.arrays)
+        ahead = self.family.compute(data, pairs, outputs, rng)
+        back = self.family.compute(replace(data, arrays=backward), pairs, outputs, rng)
+        values = {name: ahead.values[name] - back.values[name] for name in outputs}
+        return replace(ahead, values=values)
+
+
+def _check_strength(method: str) -> Output:
+    output = get_family(method).outputs[method]
+    if output.evidence is None:
+        raise ValueError(f"{method!r} is no link's strength, so it cannot be compared.")
+    return output
+
+
+def _plan_both_ways(data: Any, method: str, keywords: Mapping[str, Any]) -> Analysis:
+    if _check_strength(method).symmetric:
+        raise ValueError(f"{method!r} is the same both ways, so it has no direction.")
+    (analysis,) = plan(data, method, keywords, both_ways=True)
+    return analysis
+
+
+def _net_flow(analysis: Analysis, method: str) -> Callable[[Array], Array]:
+    """Give the function that takes each pair's reverse from it, on any grid."""
+    seeds, targets = analysis.connections.pairs
+    # The pairs are sorted by seed and closed under reversal.
+    reverse = np.lexsort((seeds, targets))
+    sign = -1 if analysis.family.outputs[method].evidence == "low" else 1
+    return lambda grid: sign * (grid - grid[..., reverse, :, :])

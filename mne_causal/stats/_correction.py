@@ -1,0 +1,197 @@
+"""From null draws, as they come, to corrected p-values.
+
+Values lie on a grid ``(epochs, pairs, axis, windows)``, and draws have one more axis
+in front. Higher values speak against the null.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from mne.stats import fdr_correction
+from scipy import ndimage
+
+from .._utils.checks import check_choice, check_number
+from .._utils.log import warn
+from .._utils.types import Array, Container
+from ._outcomes import Significance, fingerprint
+
+# A draw that repeats the data may differ from them by rounding.
+_TIE = 1e-10
+_ALONG_AXIS_AND_WINDOWS = np.zeros((3,) * 5, bool)
+_ALONG_AXIS_AND_WINDOWS[1, 1, 1] = ndimage.generate_binary_structure(2, 1)
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """When a value counts as significant."""
+
+    correction: str | None
+    alpha: float
+    cluster_threshold: float = 2.0
+
+    def __post_init__(self) -> None:
+        check_choice("correction", self.correction, (None, "fdr", "max", "cluster"))
+        check_number("alpha", self.alpha, maximum=1, positive=True)
+        check_number("cluster_threshold", self.cluster_threshold, positive=True)
+
+    @property
+    def familywise(self) -> bool:
+        """Whether it compares each value with the largest of a whole draw."""
+        return self.correction in ("max", "cluster")
+
+    def adjust(self, pvalues: Array) -> Array:
+        """Apply a correction that needs the p-values alone."""
+        adjusted, tested = pvalues.copy(), np.isfinite(pvalues)
+        if self.correction == "fdr" and tested.any():
+            adjusted[tested] = fdr_correction(pvalues[tested], self.alpha)[1]
+        return adjusted
+
+    def warn_if_unreachable(self, n_draws: int, n_pairs: int, argument: str) -> None:
+        """Warn where even the smallest possible p-value leaves a link rejected."""
+        comparisons = n_pairs if self.correction == "fdr" else 1
+        needed = int(np.ceil(comparisons / self.alpha - 1e-9)) - 1
+        if n_draws < needed:
+            alone = " on its own" if comparisons > 1 else ""
+            warn(
+                f"With {argument}={n_draws}, too few for correction="
+                f"{self.correction!r}, no link can survive{alone} at alpha="
+                f"{self.alpha:g}. Use at least {needed}"
+                + (", or correction='max'." if comparisons > 1 else ".")
+            )
+
+    def outcome(
+        self,
+        con: Container,
+        uncorrected: Container,
+        pvalues: Container,
+        attrs: dict[str, Any],
+        **others: Container | None,
+    ) -> Significance:
+        """Label the containers of a finished test."""
+        attrs = attrs | {"alpha": self.alpha, "correction": self.correction}
+        attrs["tested"] = fingerprint(con)
+        if self.correction == "cluster":
+            attrs["cluster_threshold"] = self.cluster_threshold
+        for part in (pvalues, uncorrected, *others.values()):
+            if part is not None:
+                part.attrs.update(attrs)
+        pvalues.attrs.update(label="p-value", unit="", evidence="low")
+        uncorrected.attrs.update(label="Uncorrected p-value", unit="", evidence="low")
+        return Significance(con, pvalues, uncorrected, **others)
+
+
+class Spread:
+    """The running mean and SD of draws, leaving out NaN."""
+
+    def __init__(self) -> None:
+        self._origin: Array | None = None
+        self.count: Any = 0
+        self._sum: Any = 0.0
+        self._squares: Any = 0.0
+
+    def add(self, draws: Array) -> None:
+        """Take in a batch."""
+        if self._origin is None:
+            self._origin = np.nan_to_num(draws[0])
+        for draw in draws:
+            present = np.isfinite(draw)
+            deviation = np.where(present, draw - self._origin, 0)
+            self.count += present
+            self._sum += deviation
+            self._squares += deviation**2
+
+    def _average(self, total: Array) -> Array:
+        return total / np.where(self.count > 0, self.count, np.nan)
+
+    @property
+    def mean(self) -> Array:
+        """The mean of each value."""
+        return self._origin + self._average(self._sum)
+
+    @property
+    def scale(self) -> Array:
+        """The SD of each value; the typical one where its draws never varied."""
+        variances = self._average(self._squares) - self._average(self._sum) ** 2
+        varied = variances > 0
+        typical = variances[varied].mean() if varied.any() else 1.0
+        return np.sqrt(np.where(varied, variances, typical))
+
+
+class Tally:
+    """Counts how often the null draws reach the observed values.
+
+    "max" and "cluster" compare ``(value - centre) / scale``, which must not have been
+    fitted to the draws that are counted. Windows ``stride`` apart are neighbours.
+    """
+
+    def __init__(
+        self,
+        observed: Array,
+        criterion: Criterion,
+        centre: Array | float = 0.0,
+        scale: Array | float = 1.0,
+        *,
+        two_sided: bool = False,
+        stride: int = 1,
+    ) -> None:
+        self._observed, self._criterion = observed, criterion
+        self._centre, self._scale = centre, scale
+        self._two_sided, self._stride = two_sided, stride
+        self._untested = np.isnan(observed)
+        self._level = _less_ties(self._extremity(observed))
+        self._reached = np.zeros(observed.shape, np.int64)
+        self._maxima: list[Array] = []
+        self._n_draws = 0
+
+    def _extremity(self, values: Array) -> Array:
+        return np.abs(values) if self._two_sided else values
+
+    def add(self, draws: Array) -> None:
+        """Take in a batch of draws."""
+        self._n_draws += len(draws)
+        # A draw that failed counts against the link.
+        self._reached += (~(self._extremity(draws) < self._level)).sum(axis=0)
+        if self._criterion.familywise:
+            self._maxima.append(self._scores(draws).reshape(len(draws), -1).max(axis=1))
+
+    def _scores(self, values: Array) -> Array:
+        scores = (values - self._centre) / self._scale
+        missing = np.isnan(scores) | self._untested
+        # Without a time or frequency axis, every cluster is one value.
+        if self._criterion.correction == "max" or scores.shape[-2:] == (1, 1):
+            return np.where(missing, -np.inf, self._extremity(scores))
+        scores[missing] = 0
+        masses = np.zeros_like(scores)
+        for first in range(min(self._stride, scores.shape[-1])):
+            part = (..., slice(first, None, self._stride))
+            for sign in (1, -1) if self._two_sided else (1,):
+                masses[part] += self._masses(sign * scores[part])
+        return masses
+
+    def _masses(self, scores: Array) -> Array:
+        """Give each value the summed score of its cluster, or 0."""
+        above = scores > self._criterion.cluster_threshold
+        clusters = ndimage.label(above, _ALONG_AXIS_AND_WINDOWS)[0]
+        return np.bincount(clusters.ravel(), np.where(above, scores, 0).ravel())[
+            clusters
+        ]
+
+    def pvalues(self) -> tuple[Array, Array]:
+        """Give the uncorrected and the corrected p-values."""
+        uncorrected = self._as_pvalues(self._reached)
+        if not self._criterion.familywise:
+            return uncorrected, self._criterion.adjust(uncorrected)
+        maxima = np.sort(np.concatenate(self._maxima))
+        scores = _less_ties(self._scores(self._observed[np.newaxis])[0])
+        return uncorrected, self._as_pvalues(
+            len(maxima) - np.searchsorted(maxima, scores)
+        )
+
+    def _as_pvalues(self, reached: Array) -> Array:
+        # The data count as one draw, so a p-value is never 0.
+        return np.where(self._untested, np.nan, (1 + reached) / (1 + self._n_draws))
+
+
+def _less_ties(values: Array) -> Array:
+    return values * (1 - _TIE * np.sign(values))

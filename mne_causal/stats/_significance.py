@@ -1,0 +1,201 @@
+"""Test each link against a null in which it is absent."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._analysis import Analysis, Job
+from .._analysis._over_spans import spread_samples
+from .._utils.checks import check_choice, check_int
+from .._utils.log import collect_warnings, logger, verbose
+from .._utils.types import Array, Verbose
+from ..methods._base import Family
+from ._correction import Criterion, Spread, Tally
+from ._draws import N_PILOT, Scheme, draw_batches, plan, window_stride
+from ._outcomes import Significance
+from ._surrogates import NAMES, altered_seed, can_shuffle, own_null
+
+_DEFAULT_SURROGATES = 500
+
+
+@verbose
+def significance(
+    data: Any,
+    method: str | Sequence[str],
+    *,
+    n_surrogates: int | None = None,
+    correction: str | None = "fdr",
+    alpha: float = 0.05,
+    null: str = "auto",
+    cluster_threshold: float = 2.0,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> Any:
+    """Compute connectivity, and test which links are more than chance.
+
+    Parameters
+    ----------
+    data : mne.io.Raw | mne.Epochs | ndarray | list | generator
+        As in :func:`mne_causal.causal_connectivity`.
+    method : str | list of str
+        The method or methods. A result that is no strength, such as ``"optn_delay"``,
+        gets the test of its link.
+    n_surrogates : int | None
+        The number of surrogates. ``None`` takes the analytic test where the method has
+        one and the correction allows it, and otherwise 500.
+    correction : None | "fdr" | "max" | "cluster"
+        Over all pairs, times, frequencies and epochs: none; the false discovery rate;
+        or the family-wise rate, by the largest standardised value or by the largest
+        cluster along time and frequency.
+    alpha : float
+        The level of the test.
+    null : "auto" | "analytic" | "shuffle" | "shift" | "phase"
+        ``"auto"`` is the method's own null, or else shuffles the seed's epochs or
+        shifts it in time. The last three alter the seed alone, by shuffling its events,
+        shifting it circularly or randomising its phases. They test whether the seed is
+        independent of all other signals, so an indirect or reverse link can pass.
+    cluster_threshold : float
+        The number of surrogate SDs above their mean at which a value joins a cluster.
+    verbose : bool | str | int | None
+        The log level, as in MNE.
+    **kwargs
+        Every other argument of :func:`mne_causal.causal_connectivity`. The same ``rng``
+        gives the same p-values for any ``n_jobs``.
+
+    Returns
+    -------
+    result : Significance | list of Significance
+        The containers ``con``, ``pvalues``, ``significant``, ``bias`` and ``debiased``.
+    """
+    criterion = Criterion(correction, alpha, cluster_threshold)
+    check_choice("null", null, ("auto", "analytic", *NAMES))
+    if n_surrogates is not None:
+        check_int("n_surrogates", n_surrogates)
+    needs_surrogates = criterion.familywise or n_surrogates is not None
+    if null == "analytic" and needs_surrogates:
+        raise ValueError(
+            "null='analytic' draws no surrogates, so it takes neither n_surrogates nor "
+            "the corrections 'max' and 'cluster'. Use correction='fdr', or null='auto'."
+        )
+    if null == "auto" and needs_surrogates:
+        null = "surrogates"
+    results: dict[str, Significance] = {}
+    for analysis in plan(data, method, kwargs):
+        count = n_surrogates or _DEFAULT_SURROGATES
+        results |= _test(analysis, criterion, null, count)
+    return results[method] if isinstance(method, str) else [results[n] for n in method]
+
+
+def _test(
+    analysis: Analysis, criterion: Criterion, null: str, n_surrogates: int
+) -> dict[str, Significance]:
+    tested = {name: _tested_output(analysis.family, name) for name in analysis.outputs}
+    outputs = list(dict.fromkeys([*tested, *tested.values()]))
+    grids, estimate = replace(analysis, outputs=outputs).estimate()
+    observed = {name: grids[name] for name in tested.values()}
+    pvalues: dict[str, tuple[Array, Array]] = {}
+    biases: dict[str, Array] = {}
+    attrs: dict[str, dict[str, Any]] = {}
+    if null in ("auto", "analytic"):
+        for name in observed:
+            with collect_warnings():
+                analytic = _analytic(replace(analysis, outputs=[name]))
+            if analytic is not None:
+                pvalues[name] = analytic, criterion.adjust(analytic)
+                attrs[name] = {"null": "analytic", "n_surrogates": 0}
+            elif null == "analytic":
+                raise ValueError(
+                    f"{name!r} has no valid analytic test for these data and options. "
+                    "Use null='auto'."
+                )
+    rest = {name: grid for name, grid in observed.items() if name not in pvalues}
+    if rest:
+        scheme, null_name = _choose_null(analysis, null)
+        logger.info(f"Drawing {n_surrogates} surrogates: {null_name}")
+        n_pairs = analysis.connections.pairs.size
+        criterion.warn_if_unreachable(n_surrogates, n_pairs, "n_surrogates")
+        counted, biases = _count(analysis, rest, scheme, criterion, n_surrogates)
+        pvalues |= counted
+        drawn = {"null": null_name, "n_surrogates": n_surrogates, "rng": analysis.seed}
+        attrs |= dict.fromkeys(rest, drawn)
+    results = {}
+    for name, link in tested.items():
+        wrap = partial(analysis.container, name, estimate=estimate)
+        bias = wrap(biases[name]) if name in biases else None
+        if bias is not None:
+            bias.attrs["label"] += ", surrogates' mean"
+        uncorrected, corrected = (wrap(grid, diagonal=1.0) for grid in pvalues[link])
+        results[name] = criterion.outcome(
+            wrap(grids[name]), uncorrected, corrected, attrs[link], bias=bias
+        )
+    return results
+
+
+def _tested_output(family: Family[Any], name: str) -> str:
+    """Name the output whose test stands for this one."""
+    for candidate in (name, *family.outputs):
+        output = family.outputs[candidate]
+        if output.evidence is not None and output.axis == family.outputs[name].axis:
+            return candidate
+    raise ValueError(f"{name!r} does not measure a link's strength, so it has no test.")
+
+
+def _pvalues(job: Job) -> Array | None:
+    found = job.family.pvalues(job.data, job.pairs, job.outputs)
+    return None if found is None else found.get(job.outputs[0])
+
+
+def _analytic(analysis: Analysis) -> Array | None:
+    parts = []
+    for task, values in analysis.map(_pvalues):
+        if values is None:
+            return None
+        parts.append((task, np.maximum(values, np.finfo(float).tiny)))
+    return analysis.grid(parts)
+
+
+def _choose_null(analysis: Analysis, null: str) -> tuple[Scheme, str]:
+    if null not in NAMES:
+        own = analysis.family.null_name()
+        if own is not None:
+            return own_null, own
+        trials = all(can_shuffle(data) for data in spread_samples(analysis.tasks))
+        null = "shuffle" if trials else "shift"
+    return partial(altered_seed, null), NAMES[null]
+
+
+def _count(
+    analysis: Analysis,
+    observed: Mapping[str, Array],
+    scheme: Scheme,
+    criterion: Criterion,
+    n_surrogates: int,
+) -> tuple[dict[str, tuple[Array, Array]], dict[str, Array]]:
+    """Give each output's p-values and the mean of its surrogates."""
+    draw = partial(draw_batches, analysis, observed, scheme)
+    spreads = {name: Spread() for name in observed}
+    if criterion.familywise:
+        for batch in draw(range(n_surrogates, n_surrogates + N_PILOT), "Scaling"):
+            for name, draws in batch.items():
+                spreads[name].add(draws)
+    tallies, signs = {}, {}
+    for name, grid in observed.items():
+        sign = signs[name] = (
+            -1 if analysis.family.outputs[name].evidence == "low" else 1
+        )
+        scaling: tuple[Array, ...] = ()
+        if criterion.familywise:
+            scaling = sign * spreads[name].mean, spreads[name].scale
+        stride = window_stride(analysis)
+        tallies[name] = Tally(sign * grid, criterion, *scaling, stride=stride)
+    for batch in draw(range(n_surrogates), "Surrogates"):
+        for name, draws in batch.items():
+            spreads[name].add(draws)
+            tallies[name].add(signs[name] * draws)
+    return (
+        {name: tally.pvalues() for name, tally in tallies.items()},
+        {name: spread.mean for name, spread in spreads.items()},
+    )
