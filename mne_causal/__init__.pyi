@@ -10,11 +10,13 @@ from ._connectivity import causal_connectivity as causal_connectivity
 from ._export import net_flow as net_flow
 from ._export import to_data_frame as to_data_frame
 from ._export import to_networkx as to_networkx
+from ._export import write_table as write_table
+from ._gmep import fit_gmep as fit_gmep
 from ._positions import find_positions as find_positions
 from ._regions import average_regions as average_regions
 from ._regions import region_connectivity as region_connectivity
 from ._results import save_connectivity as save_connectivity
+from ._var import fit_var as fit_var
 from ._version import __version__ as __version__
 from .methods._registry import available_methods as available_methods
 from .methods._registry import register_method as register_method
-from ._gmep import fit_gmep as fit_gmep

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SCREEN := sh tools/with_display.sh
+
+.PHONY: demo test lint doc benchmark validate
+.SECONDARY:
+
+demo: $(VENV)/has-base
+	$(BIN)/mne-causal demo --out demo --overwrite
+
+test: $(VENV)/has-test
+	@sh tools/system_packages.sh
+	$(SCREEN) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/has-test $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+doc: $(VENV)/has-doc
+	@sh tools/system_packages.sh
+	$(SCREEN) $(BIN)/sphinx-build -W --keep-going -b html doc doc/_build/html
+
+benchmark: $(VENV)/has-benchmark
+	@sh tools/system_packages.sh
+	for script in benchmarks/speed_*.py; do \
+	  $(SCREEN) $(BIN)/python -m benchmarks.$$(basename $$script .py) $(ARGS) || exit 1; \
+	done
+
+validate: $(VENV)/has-base
+	for script in validation/[a-z]*.py; do \
+	  $(BIN)/python -m validation.$$(basename $$script .py) $(ARGS) || exit 1; \
+	done
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-base: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,6 @@
+#!/bin/sh
+# Run a command on a virtual display where there is one, so that no window pops up.
+if command -v xvfb-run >/dev/null; then
+    exec xvfb-run --auto-servernum --server-args="-screen 0 1920x1200x24" "$@"
+fi
+exec "$@"
