@@ -106,10 +106,10 @@ def unit_power(data: Array) -> Array:
     return data / np.sqrt(np.einsum("st,st->", data, data) / data.size)
 
 
-def draw_coefs(graph: Array, order: int, rng: np.random.Generator) -> Array:
-    """Draw stable coefficients ``[seed, target, lag]`` on a graph's links."""
-    mask = graph | np.eye(len(graph), dtype=bool)
-    n_inputs = order * mask.sum() / len(mask)
+def draw_coefs(strengths: Array, order: int, rng: np.random.Generator) -> Array:
+    """Draw stable coefficients ``[seed, target, lag]`` on a graph, maybe weighted."""
+    mask = strengths + np.eye(len(strengths))
+    n_inputs = order * np.count_nonzero(mask) / len(mask)
     bound = _BOUND * min(1.0, np.sqrt(_MOST_INPUTS / n_inputs))
     size = order * len(mask)
     # A test costs size ** 3, and large models rarely pass however often we try.

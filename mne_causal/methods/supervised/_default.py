@@ -1,0 +1,144 @@
+"""Train the classifier that needs no set-up, and keep it on disk."""
+
+import os
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_cache_path
+from scipy.signal import butter, lfilter, sosfilt
+
+from ..._utils.log import logger
+from ..._utils.parallel import single_threaded_blas
+from ..._utils.threads import in_threads
+from ..._utils.types import Array
+from ...simulation._base import add_observation_noise
+from ...simulation._graphs import draw_graph
+from ...simulation._mar import draw_coefs, run_mar, unit_power
+from ._files import read_model, write_model
+from ._model import LinkModel, fit_model
+from ._scenarios import Scores, join_scores, score_trials
+from ._trials import as_trial
+
+SPACE = "conditional"
+
+# Raise this with any change to the training, so that old caches are left alone.
+_RECIPE = 1
+_MOST_SIGNALS = 6
+_ROW_RANGE = (2**5, 2**14)
+_MOST_PRODUCTS = 2**29
+_N_CELLS = 12_000
+_TRIAL_RANGE = (1000, 3000)
+_C = 0.1
+_BATCH = 20
+_SETTLING = 200
+
+
+def default_model(n_signals: int, order: int, spare_rows: int) -> LinkModel:
+    """Read the model for such data from the cache, or train it.
+
+    Lengths are rounded to half octaves, so that similar data share a model. Longer
+    and wider data use the largest, since scores are put on its scale.
+    """
+    n_signals = min(n_signals, _MOST_SIGNALS)
+    affordable = _MOST_PRODUCTS / (n_signals * (order + 1)) ** 2
+    rows = np.clip(min(spare_rows, affordable), *_ROW_RANGE)
+    rounded = round(2 ** (round(2 * np.log2(rows)) / 2))
+    return _cached(_cache_folder(), n_signals, order, rounded)
+
+
+def _cache_folder() -> Path:
+    folder = os.environ.get("MNE_CAUSAL_CACHE")
+    return Path(folder).expanduser() if folder else user_cache_path("mne-causal")
+
+
+@lru_cache(maxsize=32)
+def _cached(folder: Path, n_signals: int, order: int, spare_rows: int) -> LinkModel:
+    fname = folder / f"classifier-r{_RECIPE}-{n_signals}-{order}-{spare_rows}.npz"
+    with suppress(OSError, ValueError):
+        model, _ = read_model(fname)
+        found = (model.n_signals, model.order, model.spare_rows, model.space)
+        if found == (n_signals, order, spare_rows, SPACE):
+            return model
+    logger.info(f"Training a classifier for order {order}, to be kept in {folder}")
+    model = _train(n_signals, order, spare_rows)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_model(fname, model, {}, overwrite=True)
+    except OSError as error:
+        logger.info(f"It could not be kept ({error}). Set MNE_CAUSAL_CACHE to keep it.")
+    return model
+
+
+def _train(n_signals: int, order: int, spare_rows: int) -> LinkModel:
+    n_times = spare_rows + (n_signals + 1) * order + 1
+    n_trials = int(np.clip(_N_CELLS / (n_signals * (n_signals - 1)), *_TRIAL_RANGE))
+    graphs = np.empty((n_trials, n_signals, n_signals), bool)
+    batches: dict[int, Scores] = {}
+
+    def simulate(start: int, stop: int) -> None:
+        rng = np.random.default_rng([_RECIPE, start])
+        trials = []
+        for index in range(start, stop):
+            strengths = _draw_strengths(n_signals, rng)
+            graphs[index] = strengths > 0
+            trials.append(as_trial(_draw_trial(strengths, order, n_times, rng)))
+        batches[start] = score_trials(trials, order, SPACE)
+
+    with single_threaded_blas():
+        in_threads(simulate, n_trials, chunk=_BATCH, label="Training the classifier")
+    scores = join_scores([batches[start] for start in sorted(batches)])
+    return fit_model(scores, graphs, order, SPACE, "cell", _C)
+
+
+def _draw_strengths(n_signals: int, rng: np.random.Generator) -> Array:
+    """Draw a graph whose links are weighted, relative to the plain MAR model's."""
+    shape = (n_signals, n_signals)
+    if rng.uniform() < 0.6:
+        graph = draw_graph(n_signals, rng.uniform(0, 0.6), rng)
+        return graph * 2 ** rng.uniform(-1.5, 1.5, shape)
+    # Only a graph without loops stays stable with very strong links.
+    graph = np.triu(draw_graph(n_signals, rng.uniform(0.2, 1), rng))
+    return graph * 2 ** rng.uniform(-1, rng.uniform(1, 6), shape)
+
+
+def _draw_trial(
+    strengths: Array, order: int, n_times: int, rng: np.random.Generator
+) -> Array:
+    """Draw from the MAR model, widened towards what recordings look like."""
+    lags = int(rng.integers(1, min(order, 10) + 1))
+
+    def draw(strengths: Array) -> Array:
+        signals = run_mar(draw_coefs(strengths, lags, rng), _SETTLING + n_times, rng)
+        return _color(signals, rng)
+
+    data = draw(strengths * np.sqrt(10 / lags))
+    background_kind = rng.choice(["faint", "private", "mixed"])
+    if background_kind == "faint":
+        data = add_observation_noise(data, 0.01, rng)
+    else:
+        background = draw(np.zeros_like(strengths))
+        if background_kind == "mixed":
+            background = unit_power(rng.normal(size=strengths.shape) @ background)
+        share = rng.uniform(0.02, 0.7)
+        data = (1 - share) * data + share * background
+    # A steep low-pass filter inflates every F, which the classifier must learn.
+    if rng.uniform() < 0.25:
+        sections = butter(
+            rng.integers(2, 9), 2 ** rng.uniform(-4.5, -0.5), output="sos"
+        )
+        floor = 10 ** rng.uniform(-6, -2)
+        data = add_observation_noise(sosfilt(sections, data), floor, rng)
+    return data[:, _SETTLING:]
+
+
+def _color(signals: Array, rng: np.random.Generator) -> Array:
+    """Give each signal a slope or a rhythm of its own, at unit power."""
+    sharpness, frequency = max(rng.uniform(-0.5, 2), 0), np.pi * rng.uniform() ** 2
+    for signal in signals:
+        radius = 1 - 10 ** -(sharpness * rng.uniform(0.7, 1))
+        angle = frequency * rng.uniform(0.8, 1)
+        slope, rhythm = [1, -radius], [1, -2 * radius * np.cos(angle), radius**2]
+        signal[:] = lfilter([1], slope if rng.uniform() < 0.5 else rhythm, signal)
+    return signals / signals.std(axis=1, keepdims=True)
