@@ -106,7 +106,7 @@ def _stratify(
     seed = codes[sources[0, 0], reach - sources[0, 1] :]
     # Gaps are as long as any lag, so checking the oldest time suffices.
     oldest = codes[target]
-    strata = np.zeros(len(sink), np.uint32)
+    strata = np.zeros(len(sink), np.int64)
     n_strata = 1
     for k in range(1, len(sources)):
         condition = codes[sources[k, 0], reach - sources[k, 1] :]

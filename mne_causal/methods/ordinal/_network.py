@@ -1,5 +1,6 @@
 """Find the direct links into some targets, and redraw them under the null."""
 
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from ._pruning import AutoRule, FixedRule, Verdict
 from ._screening import chance_levels
 
 Setting = float | Literal["auto"]
+Verdicts = dict[tuple[int, int], Verdict]
 
 
 class Network:
@@ -39,7 +41,9 @@ class Network:
     ) -> None:
         self._patterns, self._pairs = patterns, pairs
         self._threshold, self._min_gain = threshold, min_gain
+        self._max_conditions = max_conditions
         all_entropy, all_information = _scan_all(patterns)
+        self._all_information = all_information
         _refuse_synchronised(all_entropy, all_information, names)
         entropy = all_entropy[..., patterns.lags]
         information = all_information[..., patterns.lags]
@@ -57,20 +61,27 @@ class Network:
             rule = AutoRule(patterns, all_information, bias, max_conditions)
         else:
             rule = FixedRule(patterns, entropy, candidates, min_gain, max_conditions)
-        cells = np.argwhere(candidates[pairs]).tolist()
-        self._verdicts: dict[tuple[int, int], Verdict] = {}
+        self._verdicts = self._judge(rule, candidates[pairs])
+        self.entropy = entropy[pairs]
+        self.strength = candidate_strength[pairs] * self._passed(self._verdicts)
+
+    def _judge(self, rule: AutoRule | FixedRule, chosen: Array) -> Verdicts:
+        cells = np.argwhere(chosen).tolist()
+        seeds, targets = self._pairs
+        verdicts: Verdicts = {}
 
         def work(start: int, stop: int) -> None:
             for pair, index in cells[start:stop]:
-                seed, target = int(pairs.seeds[pair]), int(pairs.targets[pair])
-                self._verdicts[pair, index] = rule.judge(seed, target, index)
+                verdicts[pair, index] = rule.judge(seeds[pair], targets[pair], index)
 
         in_threads(work, len(cells), chunk=256, label="Pruning links")
-        self.entropy = entropy[pairs]
-        direct = np.zeros(self.entropy.shape, bool)
-        for cell, verdict in self._verdicts.items():
-            direct[cell] = verdict.gain >= verdict.needed
-        self.strength = np.where(direct, candidate_strength[pairs], 0.0)
+        return verdicts
+
+    def _passed(self, verdicts: Verdicts) -> Array:
+        passed = np.zeros(self.entropy.shape, bool)
+        for cell, verdict in verdicts.items():
+            passed[cell] = verdict.gain >= verdict.needed
+        return passed
 
     def _screen(
         self, entropy: Array, information: Array, bias: Array, critical: Array
@@ -114,7 +125,21 @@ class Network:
             shared = information[cell] + entropy[cell] - left
             turned = self._screen(left, shared, self._bias[cell], self._critical[cell])
             strength[cell] = max(shifted[cell], turned * (gain >= verdict.needed))
-        return entropy, strength
+        return entropy, np.maximum(strength, self._explained)
+
+    @cached_property
+    def _explained(self) -> Array:
+        """The strength of the links that only a fixed gain lets through.
+
+        Rotation in strata destroys what coarse conditions leave of an indirect link,
+        so such a link would beat every surrogate. It is kept in the null instead.
+        """
+        if self._min_gain == "auto":
+            return np.zeros_like(self.strength)
+        patterns, information = self._patterns, self._all_information
+        bias, _ = chance_levels(patterns, information[..., patterns.lags])
+        rule = AutoRule(patterns, information, bias, self._max_conditions)
+        return self.strength * ~self._passed(self._judge(rule, self.strength > 0))
 
 
 def _scan_all(patterns: Patterns) -> tuple[Array, Array]:
