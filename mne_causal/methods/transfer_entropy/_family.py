@@ -1,0 +1,168 @@
+"""The declaration of ``te`` and ``pte``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..._kernels.dither import dither
+from ..._kernels.embedding import count_rows, lagged_samples
+from ..._utils.checks import check_int, check_memory
+from ..._utils.log import warn
+from ..._utils.types import Array
+from .._base import Method, NullSampler, Output, option
+from .._data import DataError, Estimate, Pairs, Segments
+from ._conditions import add_conditions
+from ._null import link_sampler
+from ._states import Link, States
+
+# Papana et al. found 21 dimensions workable on 3,000 samples, and 41 unstable.
+_DIMENSIONS_PER_DOUBLING = 2
+
+
+@dataclass(frozen=True)
+class TransferEntropy(Method):
+    """Transfer entropy (``te``) and partial transfer entropy (``pte``), in nats.
+
+    ``te`` is the information that the seed's past holds on the target's future,
+    beyond the target's own past. ``pte`` also conditions on the other signals' pasts.
+    Both use Kraskov's first estimator, whose values can be slightly negative.
+
+    Parameters
+    ----------
+    dimension : int
+        The number of past samples that describe a signal's state.
+    delay : int
+        The spacing of those samples, in samples.
+    horizon : int
+        How far the predicted sample lies after the latest of them, in samples.
+    n_neighbors : int
+        The number of neighbours. More give less variance and more bias.
+    theiler : int
+        Samples of one segment that are at most this far apart are not neighbours.
+    max_conditions : int | None
+        For ``pte``, the most signals to condition on besides the target: those
+        that tell most about the target's future. ``None`` uses all.
+    """
+
+    outputs: ClassVar[Mapping[str, Output]] = {
+        "te": Output("Transfer entropy", "nats"),
+        "pte": Output("Partial transfer entropy", "nats"),
+    }
+
+    dimension: int = option(2, "Past samples that describe a signal's state.")
+    delay: int = option(1, "Spacing of the past samples, in samples.")
+    horizon: int = option(1, "How far ahead to predict, in samples.")
+    n_neighbors: int = option(10, "Neighbours of the Kraskov estimator.")
+    theiler: int = option(0, "Samples this close in time are not neighbours.")
+    max_conditions: int | None = option(
+        None, "For pte: condition on only this many signals, the most informative."
+    )
+
+    def __post_init__(self) -> None:
+        least = dict(dimension=1, delay=1, horizon=1, n_neighbors=1, theiler=0)
+        if self.max_conditions is not None:
+            least["max_conditions"] = 0
+        for name, minimum in least.items():
+            value = check_int(name, getattr(self, name), minimum)
+            object.__setattr__(self, name, value)
+
+    def compute(
+        self,
+        data: Segments,
+        pairs: Pairs,
+        outputs: Sequence[str],
+        rng: np.random.Generator,
+    ) -> Estimate:
+        """Estimate each seed → target pair's values."""
+        states = self._embed(data)
+        for name in outputs:
+            self._warn_if_hopeless(states, name)
+        links = {name: self._links(states, pairs, name) for name in outputs}
+        values = states.information(link for name in outputs for link in links[name])
+        return Estimate(_per_output(values, links))
+
+    def null_name(self) -> str:
+        """Name the null of :meth:`null_sampler`."""
+        return "local twins"
+
+    def null_sampler(
+        self,
+        data: Segments,
+        pairs: Pairs,
+        outputs: Sequence[str],
+        rng: np.random.Generator,
+    ) -> NullSampler:
+        """Draw values with seeds that keep their relation to the conditions."""
+        states = self._embed(data)
+        links = {name: self._links(states, pairs, name) for name in outputs}
+        draw = link_sampler(states, [link for name in outputs for link in links[name]])
+        return lambda generator: _per_output(draw(generator), links)
+
+    def _n_conditions(self, n_signals: int, name: str) -> int:
+        most = n_signals if self.max_conditions is None else self.max_conditions
+        return min(most, n_signals - 2) if name == "pte" else 0
+
+    def _links(self, states: States, pairs: Pairs, name: str) -> list[Link]:
+        links = [
+            Link(seed, target, frozenset([target]))
+            for seed, target in np.transpose(pairs).tolist()
+        ]
+        count = self._n_conditions(len(states.pasts), name)
+        return add_conditions(states, links, count)
+
+    def _embed(self, data: Segments) -> States:
+        span = self.horizon + (self.dimension - 1) * self.delay
+        lengths = np.array([count_rows([array], span) for array in data.arrays])
+        self._check_length(data, lengths, span)
+        check_memory(
+            data.n_signals * data.n_samples * (20 + 20 * (self.dimension + 1)),
+            "Transfer entropy",
+            "Pick fewer signals, or use window= or a shorter span.",
+        )
+        grid = dither(np.concatenate(data.standardized().arrays, axis=1))
+        ends = np.cumsum([array.shape[1] for array in data.arrays[:-1]], dtype=int)
+        lags = [0, *range(self.horizon, span + 1, self.delay)]
+        lagged = lagged_samples(np.split(grid, ends, axis=1), lags)
+        theiler = min(self.theiler, int(lengths.max()))
+        segment = np.repeat(np.arange(np.count_nonzero(lengths)), lengths[lengths > 0])
+        return States(
+            lagged[:, 1:], lagged[:, 0], segment, span, self.n_neighbors, theiler
+        )
+
+    def _check_length(self, data: Segments, lengths: Array, span: int) -> None:
+        excluded = 2 * self.theiler + 1
+        if lengths.sum() - min(excluded, lengths.max()) < self.n_neighbors:
+            raise DataError(
+                f"Too few samples for transfer entropy: dimension={self.dimension}, "
+                f"delay={self.delay}, horizon={self.horizon}, "
+                f"n_neighbors={self.n_neighbors} and theiler={self.theiler} need at "
+                f"least {span + excluded + self.n_neighbors} in one stretch, and each "
+                f"further stretch loses {span}. There are {data.n_samples} in "
+                f"{len(lengths)} stretch(es). Use more data, or lower these options."
+            )
+
+    def _warn_if_hopeless(self, states: States, name: str) -> None:
+        n_signals, _, n_rows = states.pasts.shape
+        n_involved = self._n_conditions(n_signals, name) + 2
+        workable = int(_DIMENSIONS_PER_DOUBLING * np.log2(n_rows))
+        if n_involved * self.dimension + 1 <= workable:
+            return
+        fitting = (workable - 1) // self.dimension - 2
+        advice = (
+            f"Set max_conditions={fitting} or less, lower" if fitting > 0 else "Lower"
+        )
+        warn(
+            f"{name} would search {n_involved * self.dimension + 1} dimensions "
+            f"({n_involved} signals × dimension {self.dimension}, and the future), but "
+            f"this many samples support about {workable}. Its values will shrink "
+            f"toward 0 and miss links. {advice} the dimension, pick fewer signals or "
+            "use more data."
+        )
+
+
+def _per_output(
+    values: Mapping[Link, float], links: Mapping[str, list[Link]]
+) -> dict[str, Array]:
+    return {name: np.array([values[link] for link in links[name]]) for name in links}
