@@ -1,4 +1,4 @@
-"""Read LFP formats that MNE lacks, and event tables."""
+"""Read recordings in any format, and event tables."""
 
 import lazy_loader
 
