@@ -1,6 +1,5 @@
 """Draw nodes and arrows on a layout, and keep them up with the time."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ from matplotlib.patches import Arc, Circle
 from .._utils.types import Array
 from ._arrows import arrow_outlines, bows_around_nodes, bows_into_ring
 from ._figure import NOTE_COLOR, SELECTED_COLOR, wrap
-from ._labels import ScaledText, place_beside, text_width
+from ._labels import ScaledText, place_beside, text_width, undecorated
 from ._layout import Layout
 from ._links import LineCount, Links
 from ._snapshot import SnapshotView
@@ -26,7 +25,7 @@ class Nodes:
 
     def __init__(self, axes: Axes, names: Sequence[str], layout: Layout) -> None:
         self.xy, spacing = layout.xy, layout.spacing
-        names = _undecorated(names) if layout.head else names
+        names = undecorated(names) if layout.head else names
         widths = np.array([text_width(name) for name in names])
         per_height = np.hypot(widths.max(), 0.8) / 1.85
         if layout.ring:
@@ -139,15 +138,6 @@ class Nodes:
         return np.vstack([centres - self._sizes / 2, centres + self._sizes / 2])
 
 
-def _undecorated(names: Sequence[str]) -> Sequence[str]:
-    """Drop the "EEG " and "-Ref" that all names share, so that they fit in nodes."""
-    for pattern in (r"(?i)^EEG[ _](?=[A-Z])", r"(?i)(?<=.)-REF$"):
-        short = [re.sub(pattern, "", name) for name in names]
-        if not set(short) & set(names) and len(set(short)) == len(names):
-            names = short
-    return names
-
-
 def _draw_backdrop(axes: Axes, layout: Layout) -> Array:
     """Draw the head, shafts and captions; return points that must stay in view."""
     reach: list[tuple[float, float]] = []
@@ -231,18 +221,13 @@ class GraphView(SnapshotView):
         self.set_pair(self._pair)
         self.nodes.label_linked(np.c_[shown.seeds, shown.targets].ravel().tolist())
         self._empty.set_visible(not len(shown.values))
-        key = "Arrows point from seed to target" if directed else "Links are symmetric"
-        note = "; ".join(filter(None, (key, shown.note)))
+        note = "; ".join(filter(None, (now.key, shown.note)))
         self.axes.set_xlabel(wrap(note, 64), fontsize=8, color=NOTE_COLOR, labelpad=14)
 
     def set_pair(self, pair: tuple[int, int] | None) -> None:
         """Outline a pair's arrow and nodes."""
         self._pair = pair
-        ends = zip(self.shown.seeds[::-1], self.shown.targets[::-1], strict=True)
-        picked = [
-            link == pair or (self.links.symmetric and link[::-1] == pair)
-            for link in ends
-        ]
+        picked = self.shown.matches(pair, self.links.symmetric)[::-1]
         self.arrows.set_edgecolor([SELECTED_COLOR if p else "0.3" for p in picked])
         self.arrows.set_linewidth([1.8 if p else 0.2 for p in picked] or [0])
         marked = [node in (pair or ()) for node in range(len(self.names))]

@@ -1,6 +1,7 @@
 """Node labels that don't overlap, at any size of the figure."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -51,6 +52,15 @@ def text_width(text: str) -> float:
         text.replace("\n", " "), FontProperties(size=20), ismath=False
     )
     return 1.08 * width / 20
+
+
+def undecorated(names: Sequence[str]) -> Sequence[str]:
+    """Drop the "EEG " and "-Ref" that all names share, so that they fit in nodes."""
+    for pattern in (r"(?i)^EEG[ _](?=[A-Z])", r"(?i)(?<=.)-REF$"):
+        short = [re.sub(pattern, "", name) for name in names]
+        if not set(short) & set(names) and len(set(short)) == len(names):
+            names = short
+    return names
 
 
 def place_beside(

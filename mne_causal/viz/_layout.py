@@ -15,7 +15,7 @@ from .._utils.log import listing
 from .._utils.types import Array
 
 # The centre of the sphere that fits an average head, in head coordinates.
-_HEAD_CENTRE = np.array([0.0, 0.02, 0.04])
+HEAD_CENTRE = np.array([0.0, 0.02, 0.04])
 # The outline lies this far from the vertex, just below the 10-20 system's last ring.
 _OUTLINE_ANGLE = np.radians(110)
 _VIEWS = {
@@ -132,9 +132,9 @@ def _centre(points: Array) -> Array:
     if len(points) >= 32:
         design = np.c_[2 * points, np.ones(len(points))]
         fitted = np.linalg.lstsq(design, radii**2)[0][:3]
-        if np.linalg.norm(fitted - _HEAD_CENTRE) < 0.07:
+        if np.linalg.norm(fitted - HEAD_CENTRE) < 0.07:
             return fitted
-    return _HEAD_CENTRE
+    return HEAD_CENTRE
 
 
 def _azimuthal(points: Array) -> Array:

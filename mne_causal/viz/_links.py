@@ -47,6 +47,12 @@ class Links:
         """The label of a time axis."""
         return _TIME_LABELS.get(self.time_axis or "", "Time (s)")
 
+    @property
+    def key(self) -> str:
+        """How to read the lines of a graph."""
+        directed = "Arrows point from seed to target"
+        return "Links are symmetric" if self.symmetric else directed
+
     @cached_property
     def rows(self) -> Array:
         """The row of each [seed, target] pair, or -1 where there is none."""
@@ -118,6 +124,31 @@ class Links:
         if self.times is None:
             return None
         return float(self.times[self._masked_strength().max((0, 1)).argmax()])
+
+    def among(self, nodes: Array) -> "Links":
+        """Keep the links between the nodes that are True."""
+        if nodes.all():
+            return self
+        keep = nodes[self.seeds] & nodes[self.targets]
+        fields = ("seeds", "targets", "values", "mask", "lower", "upper")
+        arrays = {name: getattr(self, name) for name in fields}
+        kept = {name: None if a is None else a[keep] for name, a in arrays.items()}
+        note = f"{(~nodes).sum()} of {len(nodes)} nodes not shown"
+        return replace(self, notes=(*self.notes, note), **kept)  # type: ignore[arg-type]
+
+    def net_flow(self) -> Array | None:
+        """Give outflow minus inflow as (nodes, freqs, times), where it has a meaning.
+
+        As in :func:`mne_causal.net_flow`, a pair needs both of its directions.
+        """
+        back = self.rows[self.targets, self.seeds]
+        if self.evidence != "high" or self.symmetric or (back < 0).all():
+            return None
+        values = self.values if self.mask is None else self.values * self.mask
+        excess = np.nan_to_num((values - values[back])[back >= 0], posinf=0, neginf=0)
+        flow = np.zeros((len(self.names), *values.shape[1:]))
+        np.add.at(flow, self.seeds[back >= 0], excess)
+        return flow
 
     def matrix(self, masked: bool = True) -> Array:
         """Give the [seed, target] matrix, NaN where there is nothing to show."""
@@ -236,6 +267,11 @@ class Selection:
     targets: Array
     values: Array
     note: str
+
+    def matches(self, pair: tuple[int, int] | None, symmetric: bool) -> Array:
+        """Tell for each link whether it is that of a (seed, target) pair."""
+        ends, wanted = np.c_[self.seeds, self.targets], pair or (-1, -1)
+        return (ends == wanted).all(1) | symmetric & (ends == wanted[::-1]).all(1)
 
 
 def anywhere(mask_note: str) -> str:

@@ -1,0 +1,145 @@
+"""Sensors in 3D, and a schematic head to carry them."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._positions import SCALP_TYPES, channel_info, find_positions
+from .._utils.log import listing, warn
+from .._utils.types import Array
+from ._layout import HEAD_CENTRE, check_names
+from ._shapes_3d import Sites
+
+_HEAD_LENGTH = 0.2
+_MEG = ("mag", "grad")
+
+
+def draw_head(plotter: Any, names: Sequence[str], info: mne.Info | None) -> Sites:
+    """Draw a head below the sensors of a plotter, aim at it, and place the nodes.
+
+    Intracranial contacts get no head, since their coordinates may be of any origin.
+    """
+    info = channel_info(info, names)
+    sites = sensor_sites(names, info)
+    add_head(plotter, info, sites, names)
+    aim(plotter, sites)
+    return sites
+
+
+def sensor_sites(names: Sequence[str], info: mne.Info) -> Sites:
+    """Place the nodes at their sensors, in head coordinates."""
+    check_names(names, info["ch_names"], "info")
+    known = find_positions(info)
+    unplaced = [name for name in names if name not in known]
+    if len(names) - len(unplaced) < 2:
+        raise ValueError(
+            f"These channels have no position: {listing(unplaced)}. Give them one with "
+            "set_montage, or use plot_sensors, which draws a schematic."
+        )
+    if unplaced:
+        warn(f"Channels with no position are left out: {listing(unplaced)}.")
+    xyz = np.array([known.get(name, np.full(3, np.nan)) for name in names])
+    placed = [name for name in names if name in known]
+    on_scalp = np.isin(info.get_channel_types(placed), list(SCALP_TYPES))
+    if on_scalp.any():
+        radius = np.median([np.linalg.norm(known[n] - HEAD_CENTRE) for n in placed])
+        shell = np.full(3, 0.8 * radius) if on_scalp.all() else None
+        sites = Sites(xyz, HEAD_CENTRE, max(_HEAD_LENGTH, 2 * radius), shell)
+    else:
+        low, high = np.nanmin(xyz, 0), np.nanmax(xyz, 0)
+        size = float(np.linalg.norm(high - low)) or _HEAD_LENGTH
+        # Arrows rise on the side of a grid that faces away from the head's middle.
+        middle = (low + high) / 2
+        sites = Sites(xyz, middle - size * _facing(xyz, middle - HEAD_CENTRE), size)
+    _move_apart(sites)
+    return sites
+
+
+def add_head(plotter: Any, info: mne.Info, sites: Sites, names: Sequence[str]) -> None:
+    """Draw MNE's average head, shaped to pass just below any scalp electrodes."""
+    import pyvista
+
+    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    if not any(types[name] in SCALP_TYPES for name in names):
+        return
+    points, triangles = _average_head()
+    worn = [
+        position
+        for name, position in find_positions(info).items()
+        if types[name] in SCALP_TYPES and types[name] not in _MEG
+    ]
+    if worn:
+        points = _fit_below(points, np.array(worn))
+    plotter.add_mesh(
+        pyvista.PolyData.from_regular_faces(points, triangles),
+        color=(0.9, 0.89, 0.87),
+        opacity=0.2 if sites.shell is None else 1.0,
+        ambient=0.45,
+        diffuse=0.42,
+        smooth_shading=True,
+        pickable=False,
+        name="causal-head",
+        render=False,
+    )
+
+
+def aim(plotter: Any, sites: Sites) -> None:
+    """Look at a head or brain from above, nose up, and at contacts face on."""
+    focus, towards, up = sites.centre, np.array([0.0, 0, 1]), np.array([0.0, 1, 0])
+    middle = (np.nanmin(sites.xyz, 0) + np.nanmax(sites.xyz, 0)) / 2
+    if np.linalg.norm(middle - sites.centre) > 0.9 * sites.size:
+        focus, towards = middle, (middle - sites.centre) / sites.size
+        up = up if abs(towards[2]) > 0.8 else np.array([0.0, 0, 1])
+    # The colour bar and the note take the bottom of the picture.
+    focus = focus - 0.1 * sites.size * up
+    plotter.camera_position = [focus + 3.0 * sites.size * towards, focus, up]
+    plotter.renderer.ResetCameraClippingRange()
+
+
+def _facing(xyz: Array, outward: Array) -> Array:
+    """Find the direction in which points spread least, on the side of ``outward``."""
+    placed = xyz[np.isfinite(xyz).all(1)]
+    _, spread, axes = np.linalg.svd(placed - placed.mean(0))
+    normal = axes[2]
+    if spread[1] < 0.05 * spread[0]:
+        # A line of contacts looks alike from all sides: take the nearest plain one.
+        normal = np.eye(3)[np.abs(axes[0]).argmin()]
+        normal = normal - axes[0] * (normal @ axes[0])
+    return normal / np.linalg.norm(normal) * (np.sign(normal @ outward) or 1.0)
+
+
+def _move_apart(sites: Sites) -> None:
+    """Spread the sensors of one site, as MEG has them, on a small circle."""
+    nodes = np.flatnonzero(sites.shown)
+    xyz = sites.xyz[nodes]
+    groups = KDTree(xyz).query_ball_point(xyz, 1e-3 * sites.size)
+    for group in {tuple(group) for group in groups if len(group) > 1}:
+        tangents = np.linalg.svd(xyz[group[0], None] - sites.centre)[2][1:]
+        turn = 2 * np.pi * np.arange(len(group)) / len(group)
+        shifts = np.c_[np.cos(turn), np.sin(turn)] @ tangents
+        sites.xyz[nodes[list(group)]] += 0.03 * sites.size * shifts
+
+
+def _fit_below(points: Array, electrodes: Array) -> Array:
+    rays, pins = points - HEAD_CENTRE, electrodes - HEAD_CENTRE
+    lengths, heights = np.linalg.norm(rays, axis=1), np.linalg.norm(pins, axis=1)
+    cosines = (rays / lengths[:, None]) @ (pins / heights[:, None]).T
+    ratios = 0.98 * heights / lengths[cosines.argmax(0)]
+    # Far from all electrodes, as on the face, the median ratio takes over.
+    weights = np.exp(25 * (cosines - 1))
+    scale = (weights @ ratios + 0.01 * np.median(ratios)) / (weights.sum(1) + 0.01)
+    return HEAD_CENTRE + rays * scale[:, None]
+
+
+@cache
+def _average_head() -> tuple[Array, Array]:
+    folder = Path(mne.__file__).parent / "data" / "fsaverage"
+    (head,) = mne.read_bem_surfaces(folder / "fsaverage-head.fif", verbose="error")
+    to_mri = mne.read_trans(folder / "fsaverage-trans.fif", verbose="error")
+    to_head = mne.transforms.invert_transform(to_mri)
+    return mne.transforms.apply_trans(to_head, head["rr"]), head["tris"]
