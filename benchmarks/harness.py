@@ -5,6 +5,7 @@ import platform
 import re
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 import joblib
@@ -34,6 +35,15 @@ def best_time(function, repeats=5, *, warm_up=True):
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_megabytes(function):
+    """Give the most that a call holds at once, in NumPy's and numba's arrays too."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def hardware():

@@ -91,7 +91,7 @@ def plan_analyses(
     elif request.align_on not in ("seed", None) or request.align_by != "auto":
         raise ValueError("align_on and align_by need a Raw and events to align.")
     for family, outputs in families:
-        family = read_reference(family, signals, planner and planner.spans)
+        family = read_reference(family, signals, planner.spans if planner else None)
         attrs = {
             "sfreq": signals.sfreq,
             "first_time": signals.first_time,

@@ -27,7 +27,7 @@ def as_finite(data: Array, names: Sequence[str]) -> Array:
     # Any NaN or infinity reaches the sum, which needs no array of flags.
     with np.errstate(invalid="ignore", over="ignore"):
         sums = data.sum(axis=-1).reshape(-1, len(names)).sum(axis=0)
-    broken = [names[index] for index in np.flatnonzero(~np.isfinite(sums))]
+    broken = [names[index] for index in np.flatnonzero(~np.isfinite(sums)).tolist()]
     if broken:
         raise ValueError(
             f"These channels hold NaN or infinite values: {listing(broken)}. "
@@ -40,7 +40,7 @@ def as_finite(data: Array, names: Sequence[str]) -> Array:
 def check_distinct(arrays: Sequence[Array], names: Sequence[str]) -> None:
     """Refuse flat channels, and channels that are rescaled copies of each other."""
     probe = _spread_samples(arrays)
-    suspects = np.flatnonzero(_is_flat(probe))
+    suspects = np.flatnonzero(_is_flat(probe)).tolist()
     flat = [names[row] for row in suspects if _is_flat(_join(arrays, [row]))[0]]
     if flat:
         raise DataError(f"These channels are flat: {listing(flat)}. {_EXCLUDE}")

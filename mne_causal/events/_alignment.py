@@ -156,7 +156,7 @@ class AlignedEvents:
             return Placed(chosen, chosen)
         waves = self._waves(channel, starts, stops)
         if self.by == "peak":
-            offsets = [wave.argmax(keepdims=True) for wave in waves]
+            offsets = [np.atleast_1d(wave.argmax()) for wave in waves]
         else:
             level = np.median([wave.max() for wave in waves]) / 2
             offsets = [np.flatnonzero(w >= min(level, w.max())) for w in waves]

@@ -201,7 +201,7 @@ def contrast(
     if (
         grids[method].shape != other_grids[method].shape
         or one.attrs["sfreq"] != other.attrs["sfreq"]
-        or not np.array_equal(estimate.axis, other_estimate.axis)
+        or np.any(estimate.axis != other_estimate.axis)
     ):
         raise ValueError(
             "The conditions differ in sampling rate, or give different times, windows "

@@ -96,14 +96,13 @@ def group_test(
             )
     links = ~np.eye(len(names), dtype=bool)
     samples = samples[:, np.newaxis, links]
+    statistic: Callable[[Array, Array], Array]
     if second and not paired:
         arrangements = _relabellings(len(one), len(samples), n_permutations, rng)
         statistic = _unpaired_t
     else:
-        arrangements, statistic = (
-            _sign_flips(len(samples), n_permutations, rng),
-            _paired_t,
-        )
+        arrangements = _sign_flips(len(samples), n_permutations, rng)
+        statistic = _paired_t
     observed = statistic(samples, arrangements[0])
     n_draws = len(arrangements) - 1
     criterion.warn_if_unreachable(n_draws, int(links.sum()), "n_permutations")

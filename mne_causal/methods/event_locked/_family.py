@@ -91,7 +91,7 @@ class EventCausality(EventLockedMethod):
         if self.order != "bic":
             return self
         scores = [self._bic(data) for data in samples]
-        usable = [score for score in scores if np.isfinite(score[0])] or [[0.0]]
+        usable = [score for score in scores if np.isfinite(score[0])] or [np.zeros(1)]
         highest = min(len(score) for score in usable)
         total = np.sum([score[:highest] for score in usable], axis=0)
         order = int(np.nanargmin(total)) + 1
