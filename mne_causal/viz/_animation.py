@@ -38,15 +38,15 @@ def save_animation(
 
     Parameters
     ----------
-    source : Figure | connectivity container | 3D scene | callable
-        A figure of :mod:`mne_causal.viz`; a result, which is drawn on a circle; a
-        scene that follows ``TimeChange`` and has ``screenshot()``; or a function
-        from a time to an RGB image of bytes, shaped (height, width, 3).
+    source : Figure | Brain | Figure3D | connectivity container | callable
+        A figure of :mod:`mne_causal.viz`, in 2D or 3D; a result, which is drawn on a
+        circle; or a function from a time to an RGB image of bytes, shaped
+        (height, width, 3).
     fname : path-like
         A ``.gif`` file, or an ``.mp4`` file, which needs ffmpeg.
     times : array-like | None
         The time of each frame in seconds. By default up to 100, evenly spaced over
-        the result. A function or a scene with no ``times`` of its own needs them.
+        the result. A function needs them.
     fps : float
         Frames per second.
     dpi : float
@@ -76,8 +76,7 @@ def _frame_times(source: Any, times: Any) -> Array:
         if times.ndim != 1 or not times.size or not np.isfinite(times).all():
             raise ValueError("times must be a list of seconds, one for each frame.")
         return times
-    holders = views_of(source) if isinstance(source, Figure) else [source]
-    for holder in holders:
+    for holder in views_of(source) or [source]:
         if (own := getattr(holder, "times", None)) is not None:
             return np.asarray(own)[:: -(-len(own) // _MOST_FRAMES)]
     raise ValueError(
@@ -88,26 +87,32 @@ def _frame_times(source: Any, times: Any) -> Array:
 
 @contextmanager
 def _frames(source: Any, dpi: float) -> Iterator[Frames]:
-    if isinstance(source, Figure):
-        with _figure_frames(source, dpi) as frame_at:
-            yield frame_at
-    elif hasattr(source, "screenshot"):
+    """Give a function that renders any time, and return to the first afterwards."""
 
-        def screenshot(time: float) -> Array:
-            ui_events.publish(source, ui_events.TimeChange(time=time))
-            return source.screenshot()
+    def screenshot(time: float) -> Array:
+        ui_events.publish(source, ui_events.TimeChange(time=time))
+        return source.plotter.screenshot()
 
-        yield screenshot
-    elif callable(source):
-        yield source
-    else:
-        raise TypeError(f"A {type(source).__name__} cannot be animated.")
+    before = [(view, view.time) for view in views_of(source) if view.times is not None]
+    if hasattr(source, "plotter") and source.plotter is None:
+        raise ValueError("The scene's window is closed. Save it while it is open.")
+    try:
+        if isinstance(source, Figure):
+            with _figure_frames(source, dpi) as frame_at:
+                yield frame_at
+        elif hasattr(source, "plotter"):
+            yield screenshot
+        elif callable(source):
+            yield source
+        else:
+            raise TypeError(f"A {type(source).__name__} cannot be animated.")
+    finally:
+        for view, time in before:
+            view.set_time(time)
 
 
 @contextmanager
 def _figure_frames(figure: Figure, dpi: float) -> Iterator[Frames]:
-    """Render a figure at any time, and leave it as it was."""
-    before = [(view, view.time) for view in views_of(figure) if view.times is not None]
     engine = figure.get_layout_engine()
 
     def render(time: float) -> Array:
@@ -123,8 +128,6 @@ def _figure_frames(figure: Figure, dpi: float) -> Iterator[Frames]:
         yield render
     finally:
         figure.set_layout_engine(engine)
-        for view, time in before:
-            view.set_time(time)
 
 
 def _write_gif(frames: Iterator[Array], count: int, path: Path, fps: float) -> None:

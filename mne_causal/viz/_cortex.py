@@ -103,7 +103,7 @@ def region_sites(
     points = np.vstack(list(surfaces.values()))
     low, high = points.min(0), points.max(0)
     shell = 0.54 * np.maximum(high - low, 0.1 * np.max(high - low)) if solid else None
-    return Sites(xyz, (low + high) / 2, float(np.max(high - low)), shell)
+    return Sites(xyz, (low + high) / 2, float(np.max(high - low)), shell, opaque=solid)
 
 
 def _centre(label: mne.Label, surface: Array) -> Array:

@@ -47,6 +47,9 @@ n_pairs : int
     "title": """\
 title : str | None
     A title.""",
+    "show_names": """\
+show_names : bool
+    Whether to name the nodes of the strongest links, as far as there is room.""",
     "axes": """\
 axes : matplotlib.axes.Axes | None
     The axes to draw in. By default a new figure is made.""",

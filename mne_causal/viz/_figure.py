@@ -145,6 +145,7 @@ def colormap(
     limits: tuple[float, float],
     cmap: str | Colormap | None = None,
     palest: float = 0.92,
+    on_dark: bool = False,
 ) -> Colormap:
     """Choose a colour map in which darker is stronger, or one that shows the sign."""
     if cmap is not None:
@@ -155,6 +156,8 @@ def colormap(
         return ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, 256)))
     # By default the palest end is left out, since thin arrows vanish in it.
     colors = matplotlib.colormaps["magma"](np.linspace(palest, 0.12, 256))
+    if on_dark:
+        colors = matplotlib.colormaps["magma"](np.linspace(0.35, 0.97, 256))
     return ListedColormap(colors[::-1] if links.evidence == "low" else colors)
 
 
@@ -205,8 +208,16 @@ class View:
         ui_events.publish(self.figure, ui_events.ChannelsSelect(ch_names=names))
 
 
-def views_of(figure: Figure) -> list[View]:
-    """List the drawings that a figure still shows."""
+def picked_pair(names: Sequence[str], picked: Sequence[str]) -> tuple[int, int] | None:
+    """Read the channels of a ``ChannelsSelect`` as (seed, target), if they are."""
+    found = [names.index(name) for name in picked if name in names]
+    return (found[0], found[1]) if len(set(found)) == len(picked) == 2 else None
+
+
+def views_of(figure: Any) -> list[Any]:
+    """List the drawings that a figure, in 2D or 3D, still shows."""
+    if hasattr(figure, "_causal_scene"):
+        return [figure._causal_scene]
     views = getattr(figure, "_causal_views", None)
     return [] if views is None else views.alive()
 
@@ -239,10 +250,7 @@ class _Views:
     def _follow(self, event: Any) -> None:
         for view in self.alive():
             if event.name == "channels_select":
-                names = list(view.names)
-                found = [names.index(name) for name in event.ch_names if name in names]
-                is_pair = len(set(found)) == len(event.ch_names) == 2
-                view.set_pair((found[0], found[1]) if is_pair else None)
+                view.set_pair(picked_pair(view.names, event.ch_names))
             elif view.times is not None:
                 view.set_time(float(np.clip(event.time, *view.times[[0, -1]])))
         # Without a window, draw_idle renders at once, for nobody.

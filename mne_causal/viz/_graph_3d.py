@@ -85,7 +85,7 @@ class Graph3D:
             outline.GetProperty().FrontfaceCullingOn()
             outline.GetProperty().LightingOff()
         self.overlay = Overlay(
-            self.renderer, undecorated(self.names), sites.xyz, self._table
+            self.renderer, undecorated(self.names), sites, self._table
         )
         self.update(links)
         self._actors = [self.arrows, self.nodes, *self._outlines, *self.overlay.actors]
@@ -120,7 +120,7 @@ class Graph3D:
         limits = now.limits(style.vlim) if is_span(time) else self._limits_over_time
         if limits != self._limits:
             self._limits = limits
-            cmap = colormap(self.links, limits, style.cmap, palest=0.85)
+            cmap = colormap(self.links, limits, style.cmap, 0.85, self.overlay.on_dark)
             fill_table(self._table, cmap, limits)
             self.overlay.show_scale(now.label if style.colorbar else None, limits)
 
@@ -161,7 +161,8 @@ class Graph3D:
             "\n".join(filter(None, (style.title, empty))),
             self._remark if style.show_note else "",
             named if style.show_names else (),
-            1.3 * self._radius,
+            self.radii,
+            self._paths,
         )
 
     def remove(self) -> None:

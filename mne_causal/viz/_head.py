@@ -15,7 +15,9 @@ from .._utils.types import Array
 from ._layout import HEAD_CENTRE, check_names
 from ._shapes_3d import Sites
 
+HEAD_ALPHA = 0.55
 _HEAD_LENGTH = 0.2
+_HEAD_SHAPE = np.array([0.85, 1.08, 1.0])
 _MEG = ("mag", "grad")
 
 
@@ -47,15 +49,14 @@ def sensor_sites(names: Sequence[str], info: mne.Info) -> Sites:
     placed = [name for name in names if name in known]
     on_scalp = np.isin(info.get_channel_types(placed), list(SCALP_TYPES))
     if on_scalp.any():
-        radius = np.median([np.linalg.norm(known[n] - HEAD_CENTRE) for n in placed])
-        shell = np.full(3, 0.8 * radius) if on_scalp.all() else None
-        sites = Sites(xyz, HEAD_CENTRE, max(_HEAD_LENGTH, 2 * radius), shell)
+        shell = _half_axes(np.array([known[name] for name in placed])[on_scalp])
+        size = max(_HEAD_LENGTH, 2 * shell.max())
+        sites = Sites(xyz, HEAD_CENTRE, size, shell if on_scalp.all() else None)
     else:
         low, high = np.nanmin(xyz, 0), np.nanmax(xyz, 0)
         size = float(np.linalg.norm(high - low)) or _HEAD_LENGTH
-        # Arrows rise on the side of a grid that faces away from the head's middle.
         middle = (low + high) / 2
-        sites = Sites(xyz, middle - size * _facing(xyz, middle - HEAD_CENTRE), size)
+        sites = Sites(xyz, middle, size, front=_facing(xyz, middle - HEAD_CENTRE))
     _move_apart(sites)
     return sites
 
@@ -78,9 +79,10 @@ def add_head(plotter: Any, info: mne.Info, sites: Sites, names: Sequence[str]) -
     plotter.add_mesh(
         pyvista.PolyData.from_regular_faces(points, triangles),
         color=(0.9, 0.89, 0.87),
-        opacity=0.2 if sites.shell is None else 1.0,
-        ambient=0.45,
-        diffuse=0.42,
+        opacity=0.2 if sites.shell is None else HEAD_ALPHA,
+        culling="back",
+        ambient=0.3,
+        diffuse=0.55,
         smooth_shading=True,
         pickable=False,
         name="causal-head",
@@ -90,15 +92,23 @@ def add_head(plotter: Any, info: mne.Info, sites: Sites, names: Sequence[str]) -
 
 def aim(plotter: Any, sites: Sites) -> None:
     """Look at a head or brain from above, nose up, and at contacts face on."""
-    focus, towards, up = sites.centre, np.array([0.0, 0, 1]), np.array([0.0, 1, 0])
-    middle = (np.nanmin(sites.xyz, 0) + np.nanmax(sites.xyz, 0)) / 2
-    if np.linalg.norm(middle - sites.centre) > 0.9 * sites.size:
-        focus, towards = middle, (middle - sites.centre) / sites.size
-        up = up if abs(towards[2]) > 0.8 else np.array([0.0, 0, 1])
+    towards = np.array([0.0, 0, 1]) if sites.front is None else sites.front
+    up = np.eye(3)[1 if abs(towards[2]) > 0.8 else 2]
     # The colour bar and the note take the bottom of the picture.
-    focus = focus - 0.1 * sites.size * up
-    plotter.camera_position = [focus + 3.0 * sites.size * towards, focus, up]
+    focus = sites.centre - 0.1 * sites.size * up
+    reach = 5.4 if sites.shell is None else 5.8
+    plotter.camera_position = [focus + reach * sites.size * towards, focus, up]
+    plotter.camera.view_angle = 15
     plotter.renderer.ResetCameraClippingRange()
+
+
+def _half_axes(points: Array) -> Array:
+    """Fit an ellipsoid, which stays like a head where few sensors constrain it."""
+    rays = (points - HEAD_CENTRE) / _HEAD_SHAPE
+    radius = np.median(np.linalg.norm(rays, axis=1))
+    design = np.vstack([(rays / radius) ** 2, 0.5 * np.eye(3)])
+    wanted = np.r_[np.ones(len(rays)), np.full(3, 0.5)]
+    return radius * _HEAD_SHAPE / np.linalg.lstsq(design, wanted)[0].clip(0.5, 2) ** 0.5
 
 
 def _facing(xyz: Array, outward: Array) -> Array:

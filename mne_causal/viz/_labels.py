@@ -98,3 +98,57 @@ def place_beside(
         if free.any():
             centres[node] = options[np.where(free, units @ prefer[node], -9).argmax()]
     return centres
+
+
+def place_clear(
+    xy: Array, radii: Array, sizes: Array, ink: Array, room: Array
+) -> Array:
+    """Place labels near their nodes, where they hide least of a drawing.
+
+    Parameters
+    ----------
+    xy, radii, sizes : ndarray
+        The nodes' centres and radii, and their labels' widths and heights. Earlier
+        ones choose first.
+    ink : ndarray, shape (n_points, 2)
+        Points of the drawing.
+    room : ndarray, shape (2, 2)
+        The lower left and the upper right corner that labels stay within.
+
+    Returns
+    -------
+    centres : ndarray, shape (n_nodes, 2)
+        The centre of each label, NaN where there is no room.
+    """
+    centres = np.full(xy.shape, np.nan)
+    if not len(xy):
+        return centres
+    line, half = sizes[0, 1], sizes[:, None] / 2
+    gaps = np.repeat([0.2, 1.0, 2.0, 3.5], len(_SIDES))
+    sides = np.tile(_SIDES, (4, 1))
+    units = sides / np.linalg.norm(sides, axis=1, keepdims=True)
+    reach = (radii[:, None] + line * gaps)[..., None]
+    options = xy[:, None] + reach * units + sides * half
+    low, high = options - half, options + half
+
+    # Running sums over a grid count the ink under any box at once.
+    cell = line / 3
+    shape = np.ceil(room[1] / cell).astype(int) + 1
+    cells = (ink[((ink >= 0) & (ink < room[1])).all(1)] / cell).astype(int)
+    counts = np.bincount(np.ravel_multi_index(cells.T, shape), minlength=shape.prod())
+    sums = np.pad(counts.reshape(shape).cumsum(0).cumsum(1), (1, 0))
+    (x0, y0), (x1, y1) = (
+        np.moveaxis(np.clip(corner / cell + margin, 0, shape).astype(int), -1, 0)
+        for corner, margin in ((low, -0.5), (high, 1.5))
+    )
+    hidden = sums[x1, y1] - sums[x0, y1] - sums[x1, y0] + sums[x0, y0]
+    outward = np.tanh((xy - room.mean(0)) / (4 * line)) @ units.T
+    costs = hidden + 1.2 * gaps - 0.4 * outward
+    costs[((low < room[0]) | (high > room[1])).any(2)] = np.inf
+    costs[((xy < 0) | (xy > room[1])).any(1)] = np.inf
+    for node in range(len(xy)):
+        best = costs[node].argmin()
+        if np.isfinite(costs[node, best]):
+            centres[node] = options[node, best]
+            costs[(np.abs(options - centres[node]) < half + half[node]).all(2)] = np.inf
+    return centres

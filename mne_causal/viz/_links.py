@@ -189,6 +189,13 @@ class Links:
         note = "; ".join(filter(None, notes))
         return Selection(self.seeds[rows], self.targets[rows], values[rows], note)
 
+    def check_choices(
+        self, time: Time, threshold: float | None, n_lines: LineCount, vlim: Limits
+    ) -> None:
+        """Raise what drawing would, before a window is opened for it."""
+        self.at(time).strongest(threshold, n_lines)
+        self.limits(vlim)
+
     def ranked_pairs(self) -> list[tuple[int, int]]:
         """List each pair once, strongest first, as (seed, target) of its stronger way.
 

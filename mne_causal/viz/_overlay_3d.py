@@ -6,20 +6,22 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pyvista
 from matplotlib.colors import Colormap
 from matplotlib.ticker import MaxNLocator
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import VTK_FONT_FILE, vtkLookupTable
 from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
-from vtkmodules.vtkRenderingCore import vtkTextActor
+from vtkmodules.vtkRenderingCore import vtkActor2D, vtkPolyDataMapper2D, vtkTextActor
 
 from .._utils.types import Array
 from ._figure import plain, wrap
-from ._labels import place_beside, text_width
+from ._labels import place_clear, text_width
+from ._shapes_3d import Sites
 
 # VTK's own fonts lack the minus sign, "≥" and Greek letters.
 _FONT = str(Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf")
-_MOST_NAMES = 24
+_MOST_NAMES = 16
 
 
 def project(renderer: Any, xyz: Array) -> Array:
@@ -42,16 +44,17 @@ class Overlay:
     """Text and a colour bar that are laid out anew whenever the view changes."""
 
     def __init__(
-        self, renderer: Any, names: Sequence[str], xyz: Array, table: vtkLookupTable
+        self, renderer: Any, names: Sequence[str], sites: Sites, table: vtkLookupTable
     ) -> None:
-        self._renderer, self._xyz = renderer, xyz
+        self._renderer, self._sites = renderer, sites
         self._widths = np.array([text_width(name) for name in names])
         self._named: tuple[int, ...] = ()
-        self._reach = 0.0
+        self._radii, self._paths = np.zeros(len(names)), np.zeros((0, 1, 3))
         self._laid_out: object = None
         self._remark = ""
         paper = renderer.GetBackground()
-        self._ink = (0.1,) * 3 if np.mean(paper) > 0.45 else (1.0,) * 3
+        self.on_dark = bool(np.mean(paper) < 0.45)
+        self._ink = (1.0 if self.on_dark else 0.1,) * 3
         self.names = [self._text(name, 0.5) for name in names]
         for actor in self.names:
             actor.SetVisibility(False)
@@ -63,45 +66,57 @@ class Overlay:
         bar.SetLookupTable(table)
         bar.SetOrientationToHorizontal()
         bar.SetTextPositionToPrecedeScalarBar()
+        bar.SetTextPad(4)
         bar.SetUnconstrainedFontSize(True)
         bar.SetUseCustomLabels(True)
         bar.SetLabelFormat("{:g}" if "{" in bar.GetLabelFormat() else "%g")
         bar.SetMaximumNumberOfColors(256)
         self._style(bar.GetLabelTextProperty())
-        self.actors = [*self.names, self.heading, self.note, self.unit, bar]
+        self._leaders = leaders = vtkActor2D()
+        leaders.SetMapper(vtkPolyDataMapper2D())
+        leaders.GetMapper().SetInputData(pyvista.PolyData())
+        leaders.GetProperty().SetColor((0.8 if self.on_dark else 0.3,) * 3)
+        self.actors = [leaders, *self.names, self.heading, self.note, self.unit, bar]
 
     def show_scale(self, label: str | None, limits: Sequence[float]) -> None:
         """Label the colour bar and choose its ticks; with no label, hide it."""
-        ticks = np.asarray(MaxNLocator(4).tick_values(*limits)).round(12) + 0.0
+        ticks = (
+            np.asarray(MaxNLocator(5, steps=[1, 2, 5]).tick_values(*limits)).round(12)
+            + 0.0
+        )
         inside = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
         self.bar.SetCustomLabels(numpy_to_vtk(inside, deep=True))
         self.bar.SetVisibility(label is not None)
         self.unit.SetInput(plain(label or ""))
 
     def show_text(
-        self, heading: str, remark: str, nodes: Sequence[int], reach: float
+        self,
+        heading: str,
+        remark: str,
+        nodes: Sequence[int],
+        radii: Array,
+        paths: Array,
     ) -> None:
-        """Set the text, and the nodes to name, whose radius is up to ``reach``."""
+        """Set the text and the nodes to name, clear of all nodes and arrows' paths."""
         self.heading.SetInput(plain(heading))
-        self._remark, self._reach = remark, reach
-        self._named = tuple(dict.fromkeys(nodes))[:_MOST_NAMES]
+        self._remark, self._radii, self._paths = remark, radii, paths
+        self._named = tuple(dict.fromkeys(nodes))
+        self._laid_out = None
 
     def lay_out(self, *_: Any) -> None:
         """Fit everything to the renderer's size and camera."""
         renderer = self._renderer
         width, height = renderer.GetSize()
-        camera = renderer.GetActiveCamera()
         if not width * height:
             return
-        xy = project(renderer, self._xyz)
-        state = (width, height, xy.tobytes(), self._named, self._remark)
-        if state == self._laid_out:
+        xy = project(renderer, self._sites.xyz)
+        if (state := (width, height, xy.tobytes())) == self._laid_out:
             return
         self._laid_out = state
         pixels = float(np.clip(min(width, height) / 46, 11, 40))
         points = pixels * 72 / renderer.GetRenderWindow().GetDPI()
         self.note.SetInput(wrap(self._remark, max(int(width / (0.47 * pixels)), 10)))
-        below = pixels * (0.9 + self.note.GetInput().count("\n") + 1)
+        below = pixels * (2.2 + 1.1 * self.note.GetInput().count("\n"))
         for actor, scale, y in (
             (self.heading, 1.15, height - 0.5 * pixels),
             (self.note, 0.8, 0.4 * pixels),
@@ -112,20 +127,39 @@ class Overlay:
         self.bar.GetLabelTextProperty().SetFontSize(round(0.9 * points))
         self.bar.SetPosition(0.28, below / height)
         self.bar.SetPosition2(0.44, 2 * pixels / height)
+        room = np.array([(0, below + 3.6 * pixels), (width, height)])
+        room[1, 1] -= 1.8 * pixels * bool(self.heading.GetInput())
+        if not self.bar.GetVisibility():
+            room[0, 1] = below
+        self._place_names(xy, room, pixels, round(points))
 
-        focus = np.array(camera.GetFocalPoint())
-        rim = np.array([focus, focus + self._reach * np.array(camera.GetViewUp())])
-        radius = float(np.linalg.norm(np.diff(project(renderer, rim), axis=0)))
-        nodes = list(self._named)
+    def _place_names(self, xy: Array, room: Array, pixels: float, points: int) -> None:
+        renderer, sites = self._renderer, self._sites
+        camera = renderer.GetActiveCamera()
+        in_sight = sites.in_sight(np.array(camera.GetDirectionOfProjection()))
+        nodes = [node for node in self._named if in_sight[node]][:_MOST_NAMES]
+        up = np.reshape(camera.GetViewTransformMatrix().GetData(), (4, 4))[1, :3]
+        rims = project(renderer, sites.xyz + self._radii[:, None] * up)
+        radii = np.linalg.norm(rims - xy, axis=1)
         sizes = pixels * np.c_[self._widths[nodes] + 0.2, np.full(len(nodes), 1.3)]
-        outward = xy[nodes] - (width / 2, height / 2)
-        centres = place_beside(xy[nodes], radius, sizes, range(len(nodes)), outward)
-        placed = {n: c for n, c in zip(nodes, centres, strict=True) if c[0] == c[0]}
-        for node, actor in enumerate(self.names):
-            actor.SetVisibility(node in placed)
-            if node in placed:
-                actor.GetTextProperty().SetFontSize(round(points))
-                actor.SetPosition(*placed[node].round())
+        ink = [project(renderer, self._paths).reshape(-1, 2), *[xy[in_sight]] * 3]
+        centres = place_clear(xy[nodes], radii[nodes], sizes, np.vstack(ink), room)
+        for actor in self.names:
+            actor.SetVisibility(False)
+        ends = []
+        for node, centre, size in zip(nodes, centres, sizes, strict=True):
+            if np.isfinite(centre[0]):
+                actor = self.names[node]
+                actor.SetVisibility(True)
+                actor.GetTextProperty().SetFontSize(points)
+                actor.SetPosition(*centre.round())
+                edge = np.clip(xy[node], centre - size / 2, centre + size / 2)
+                ends += [xy[node], edge]
+        lines = pyvista.PolyData()
+        if ends:
+            lines = pyvista.line_segments_from_points(np.pad(ends, ((0, 0), (0, 1))))
+        self._leaders.GetMapper().SetInputData(lines)
+        self._leaders.GetProperty().SetLineWidth(pixels / 16)
 
     def _text(self, text: str, anchor: float) -> vtkTextActor:
         """Make centred text, held at its bottom (0), middle (0.5) or top (1)."""
@@ -141,6 +175,7 @@ class Overlay:
         style.SetFontFamily(VTK_FONT_FILE)
         style.SetFontFile(_FONT)
         style.SetColor(self._ink)
+        style.SetLineSpacing(1.3)
         style.SetShadow(False)
         style.SetBold(False)
         style.SetItalic(False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._utils.types import Array
 
-_N_SIDES, _N_SHAFT, _N_PATH = 8, 14, 33
+_N_SIDES, _N_SHAFT, _N_PATH = 8, 18, 33
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +24,29 @@ class Sites:
         The length of the head or brain, which sets the sizes of nodes and arrows.
     shell : ndarray, shape (3,) | None
         The half axes of a solid body that arrows go around. ``None`` if it is clear.
+    front : ndarray, shape (3,) | None
+        For intracranial contacts, the side to view them from and to bow towards.
+    opaque : bool
+        Whether the body hides its far side.
     """
 
     xyz: Array
     centre: Array
     size: float
     shell: Array | None = None
+    front: Array | None = None
+    opaque: bool = False
 
     @property
     def shown(self) -> Array:
         """Which nodes have a place."""
         return np.isfinite(self.xyz).all(1)
+
+    def in_sight(self, way: Array) -> Array:
+        """Tell which nodes are seen by one who looks along a unit vector."""
+        if self.shell is None or not self.opaque:
+            return self.shown
+        return (self.xyz - self.centre) @ way < 0.1 * np.linalg.norm(self.shell * way)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +74,9 @@ def arrow_paths(sites: Sites, seeds: Array, targets: Array, directed: bool) -> A
     chord = _length(end - start)
     way = _unit(end - start)
     # Between opposite sides, the way leads over the top.
-    outward = (start + end) / 2 + chord * np.array([1e-4, 2e-4, 0.04])
+    outward = (start + end) / 2 + chord * np.array([1e-4, 2e-4, 0.2])
+    if sites.front is not None:
+        outward = sites.front + (1e-4, 2e-4, 3e-4)
     outward = _unit(outward - way * np.sum(outward * way, -1, keepdims=True))
     aside = 0.12 * directed * np.cross(way, outward)
     along = np.linspace(0, 1, _N_PATH)[:, None]
