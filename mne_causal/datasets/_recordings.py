@@ -1,29 +1,13 @@
 """Public recordings, fetched from their origin and checked against pinned hashes."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-
 import mne
 import numpy as np
-import platformdirs
-import pooch
 
-from .._utils.log import logger, verbose
+from .._utils.log import verbose
 from .._utils.types import PathLike, Verbose
+from ._fetch import Dataset, fetch
 
-_ORIGIN = "https://raw.githubusercontent.com"
-
-
-@dataclass(frozen=True)
-class _Dataset:
-    folder: str
-    location: str
-    sha256: Mapping[str, str]
-
-
-_SEIZURE_EEG = _Dataset(
+_SEIZURE_EEG = Dataset(
     "seizure_eeg",
     "laplcebeltrami/EEG/e9703e0783c1a6da0f41e76a59646b160d3ba4c6",
     {
@@ -37,7 +21,7 @@ _SEIZURE_EEG = _Dataset(
         "t5": "b3b011ef47e706fa4cba7e500f3563ac7aa3e6e617a007368585ba5e3f37edae",
     },
 )
-_RAT_LFP = _Dataset(
+_RAT_LFP = Dataset(
     "rat_lfp",
     "bycycle-tools/bycycle/7a7ccdd0242e6c12663532c665e05ff07368d3d6/data",
     {
@@ -73,7 +57,7 @@ def load_seizure_eeg(
     Published by Wang, Ombao and Chung (2018), Annals of Applied Statistics 12:1506,
     who call the second half, from 163.4 s, the seizure.
     """
-    files = _fetch(_SEIZURE_EEG, path)
+    files = fetch(_SEIZURE_EEG, path)
     microvolts = np.array([file.read_text().split() for file in files], dtype=float)
     info = mne.create_info([file.name.capitalize() for file in files], 100.0, "eeg")
     info["description"] = "Seizure EEG of Wang, Ombao and Chung (2018)"
@@ -104,44 +88,7 @@ def load_rat_lfp(
     -----
     The files are example data of the bycycle project (bycycle-tools/bycycle).
     """
-    millivolts = np.array([np.load(file) for file in _fetch(_RAT_LFP, path)], float)
+    millivolts = np.array([np.load(file) for file in fetch(_RAT_LFP, path)], float)
     info = mne.create_info(["EC3", "CA1"], 1250.0, "seeg")
     info["description"] = "Rat EC3 and CA1 field potentials, from the bycycle project"
     return mne.io.RawArray(millivolts * 1e-3, info, verbose=False)
-
-
-def _fetch(dataset: _Dataset, path: PathLike | None) -> list[Path]:
-    local = os.environ.get("MNE_CAUSAL_DATA")
-    if path is None and local:
-        folder = Path(local).expanduser() / dataset.folder
-        return [_checked(folder / name, sha) for name, sha in dataset.sha256.items()]
-    if path is None:
-        cache = os.environ.get("MNE_CAUSAL_CACHE")
-        path = cache or platformdirs.user_cache_dir("mne-causal")
-    folder = Path(path).expanduser() / dataset.folder
-    return [
-        _download(f"{_ORIGIN}/{dataset.location}/{name}", folder / name, sha)
-        for name, sha in dataset.sha256.items()
-    ]
-
-
-def _checked(file: Path, sha256: str) -> Path:
-    advice = "Put the published file there, or unset MNE_CAUSAL_DATA to download it."
-    if not file.is_file():
-        raise FileNotFoundError(f"{file} does not exist. {advice}")
-    if pooch.file_hash(str(file)) != sha256:
-        raise ValueError(f"{file} differs from the published file. {advice}")
-    return file
-
-
-def _download(url: str, file: Path, sha256: str) -> Path:
-    if file.is_file() and pooch.file_hash(str(file)) == sha256:
-        return file
-    logger.info(f"Downloading {url} to {file.parent}")
-    try:
-        pooch.retrieve(url, f"sha256:{sha256}", fname=file.name, path=file.parent)
-    except (OSError, ValueError) as error:
-        raise OSError(
-            f"Could not fetch {url} ({error}). Try again, or save the file as {file}."
-        ) from error
-    return file

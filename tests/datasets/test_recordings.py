@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_causal.datasets import _recordings, load_rat_lfp, load_seizure_eeg
+from mne_causal.datasets import _fetch, _recordings, load_rat_lfp, load_seizure_eeg
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +31,7 @@ def origin(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.requests = {}, []
         url = f"http://127.0.0.1:{server.server_port}"
-        monkeypatch.setattr(_recordings, "_ORIGIN", url)
+        monkeypatch.setattr(_fetch, "_ORIGIN", url)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
