@@ -3,12 +3,12 @@
 from itertools import product
 
 import numpy as np
-from scipy.stats import false_discovery_control
+from scipy.stats import f, false_discovery_control
 
 from benchmarks.harness import arguments, publish
+from mne_causal import causal_connectivity
 from mne_causal._utils.log import collect_warnings
-from mne_causal.methods import Pairs, Segments, fit_gmep, fit_var
-from mne_causal.methods.var import Granger
+from mne_causal.methods import Pairs, fit_gmep, fit_var
 from mne_causal.simulation import score_graph, simulate_mar
 
 ORDER = 10
@@ -57,9 +57,11 @@ def run_cell(n_signals, density, n_trials):
 
 
 def granger_pvalues(data):
-    segments = Segments((data,), 1.0, ("a", "b", "c"))
+    """Run the thesis's F test, whether or not the data suit it."""
     pairs = Pairs.every(3)
-    tested = Granger(order=ORDER).pvalues(segments, pairs, ["granger"])["granger"]
+    con = causal_connectivity(data, "granger", sfreq=1.0, order=ORDER)
+    dof = data.shape[1] - ORDER - 3 * ORDER - 1
+    tested = f.sf(np.expm1(con.get_data("dense")[pairs]) * dof / ORDER, ORDER, dof)
     matrices = np.ones((2, 3, 3))
     matrices[:, pairs.seeds, pairs.targets] = tested, false_discovery_control(tested)
     return matrices

@@ -38,17 +38,42 @@ def test_on_a_chain_only_true_links_are_rejected(name):
         assert rates[1] < 0.1
 
 
-def bursty_noise(n_recordings):
-    noise = np.random.default_rng(0).normal(size=(n_recordings, 3, 1000))
-    return lfilter([1], [1, -1.6, 0.85], noise * (1 + 3 * (np.arange(1000) % 250 < 50)))
+def coloured_noise(colour, n_recordings):
+    white = np.random.default_rng(0).normal(size=(n_recordings, 3, 1000))
+    if colour == "1/f":
+        return np.fft.irfft(np.fft.rfft(white) / np.arange(1, 502) ** 0.5)
+    if colour == "1/f^1.5":
+        return np.fft.irfft(np.fft.rfft(white) / np.arange(1, 502) ** 0.75)
+    if colour == "echo":
+        return white + 0.8 * np.roll(white, 5, axis=-1)
+    if colour == "shared bursts":
+        white *= 1 + 3 * (np.arange(1000) % 250 < 50)
+    return lfilter([1], [1, -0.9, 0.5], white)
 
 
-def test_shared_bursts_are_no_link_and_warn_in_the_f_test():
-    method, pairs = Granger(order=2), Pairs.every(3)
-    assert rejections(method, "granger", bursty_noise(100), pairs).mean() < 0.08
-    for family, name in ((method, "granger"), (SpectralVAR(order=2), "pdc")):
-        with pytest.warns(RuntimeWarning, match="bursts"):
-            family.pvalues(segments(*bursty_noise(1)), pairs, [name])
+@pytest.mark.parametrize("colour", ["1/f", "shared bursts"])
+def test_the_sampler_holds_where_the_f_test_fails(colour):
+    recordings = coloured_noise(colour, 100)
+    rates = rejections(Granger(order=2), "granger", recordings, Pairs.every(3))
+    assert 0.02 < rates.mean() < 0.08
+
+
+@pytest.mark.parametrize("name", ["granger", "pdc"])
+def test_the_f_test_is_offered_only_where_it_holds(name):
+    method = Granger(order=2) if name == "granger" else SpectralVAR(order=2, freqs=[10])
+
+    def offered(colour, n_recordings):
+        results = (
+            method.pvalues(segments(recording), Pairs.every(3), [name])
+            for recording in coloured_noise(colour, n_recordings)
+        )
+        return np.array([result[name] for result in results if result is not None])
+
+    for colour in ("1/f", "1/f^1.5", "echo", "shared bursts"):
+        assert len(offered(colour, 20)) <= 1
+    pvalues = offered("AR(2)", 100)
+    assert len(pvalues) >= 90
+    assert 0.02 < np.mean(pvalues <= 0.05) < 0.08
 
 
 @pytest.mark.parametrize("solver", ["ols", "lwr", "ridge"])

@@ -15,7 +15,8 @@ from ..._utils.types import Array
 from ._design import Design
 from ._solvers import LinearFit, as_coefficients
 
-_ENVELOPE_SAMPLES = 31
+# A longer envelope blurs the edges of bursts, which makes the test liberal.
+_ENVELOPE_SAMPLES = 15
 # This share of the mean power keeps the envelope above 0 where a signal rests.
 _ENVELOPE_FLOOR = 0.01
 _LEAST_KEPT = 0.1

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..._utils.checks import check_choice
-from ..._utils.log import warn
 from ..._utils.progress import progress
 from ..._utils.types import Array
 from .._base import NullSampler, Output, option
@@ -16,7 +15,7 @@ from .._data import Estimate, Pairs, Segments
 from ._bootstrap import ErrorSampler, check_bootstrap_memory, draw_rotations
 from ._design import Design
 from ._family import VARMethod
-from ._residuals import F_TEST_WARNING, upsets_f_test
+from ._residuals import suits_f_test
 from ._solvers import LinearFit, solve_linear
 
 
@@ -110,18 +109,19 @@ class Granger(VARMethod):
     def pvalues(
         self, data: Segments, pairs: Pairs, outputs: Sequence[str]
     ) -> Mapping[str, Array] | None:
-        """Run least squares' F test that all of the seed's coefficients are 0."""
+        """Run least squares' F test that all of the seed's coefficients are 0.
+
+        There is none for ridge, or where the data fail the test's assumptions.
+        """
         if self.solver == "ridge":
             return None
         pvalues = np.empty(pairs.size)
-        upset = False
         for model in self._models(data, pairs, "ols"):
-            upset = upset or upsets_f_test(model.design, model.signals, model.fit)
+            if not suits_f_test(model.design, model.signals, model.fit):
+                return None
             order, dof = model.design.order, model.fit.dof
             growth = model.loss_growth(model.fit.coefficients)
             pvalues[model.places] = fdtrc(order, dof, growth * dof / order)
-        if upset:
-            warn(F_TEST_WARNING)
         return {"granger": np.maximum(pvalues, np.finfo(float).tiny)}
 
     def null_sampler(

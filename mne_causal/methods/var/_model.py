@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._kernels.autoregression import companion_poles
-from ..._utils.checks import check_choice, check_int, check_number
-from ..._utils.log import listing
+from ..._utils.checks import check_choice, check_int
 from ..._utils.types import Array
+from .._arrays import segments_from_array
 from .._data import Segments
 from ._family import ALL_SOLVERS, check_var_options, prepare_design
 from ._frequencies import check_frequencies, check_nyquist
@@ -167,8 +167,7 @@ def fit_var(
     """
     check_choice("solver", solver, ALL_SOLVERS)
     check_var_options(order, max_order, solver, penalty)
-    if not isinstance(data, Segments):
-        data = _as_segments(data, sfreq, names)
+    data = segments_from_array(data, sfreq, names, wrapper="fit_var")
     criterion = curve = None
     if isinstance(order, str):
         criterion = order
@@ -197,30 +196,3 @@ def fit_var(
         criterion,
         curve,
     )
-
-
-def _as_segments(
-    data: ArrayLike, sfreq: float, names: Sequence[str] | None
-) -> Segments:
-    if hasattr(data, "info"):
-        raise TypeError("This function takes arrays. Use mne_causal.fit_var(inst).")
-    array = np.asarray(data)
-    if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "fiu":
-        raise ValueError(
-            "data must be real, with the shape (n_signals, n_times) or (n_epochs, "
-            f"n_signals, n_times); got {array.dtype} of shape {array.shape}."
-        )
-    epochs = array.astype(float).reshape(-1, *array.shape[-2:])
-    labels = tuple(map(str, range(epochs.shape[1]) if names is None else names))
-    if len(labels) != epochs.shape[1]:
-        raise ValueError(
-            f"names has {len(labels)} entries for {epochs.shape[1]} signals."
-        )
-    if not np.isfinite(epochs).all():
-        raise ValueError("data has NaN or infinite samples. Leave those spans out.")
-    flat = np.flatnonzero(np.ptp(epochs, axis=(0, 2)) == 0)
-    if flat.size:
-        raise ValueError(
-            f"Flat signals: {listing([labels[i] for i in flat])}. Drop them."
-        )
-    return Segments(tuple(epochs), check_number("sfreq", sfreq, positive=True), labels)

@@ -9,10 +9,9 @@ from ._design import Design
 from ._solvers import Fit
 
 EXTRA_LAGS = 20
-F_TEST_WARNING = (
-    "The VAR model's residuals are autocorrelated or come in bursts, so its analytic "
-    "p-values may be too small. Test with surrogates, which allow for both."
-)
+# Rejecting the F test by mistake costs only the time that surrogates take.
+_DOUBT_LEVEL = 0.02
+_FEWEST_FREQUENCIES = 50
 
 
 def whiteness(design: Design, fit: Fit, n_lags: int) -> tuple[Array, Array, float]:
@@ -38,8 +37,14 @@ def whiteness(design: Design, fit: Fit, n_lags: int) -> tuple[Array, Array, floa
     return correlation, counts, float(chdtrc(dof, statistic)) if dof > 0 else np.nan
 
 
-def upsets_f_test(design: Design, signals: Array, fit: Fit) -> bool:
-    """Tell whether any signal's residuals, or their sizes, are plainly correlated."""
+def suits_f_test(design: Design, signals: Array, fit: Fit) -> bool:
+    """Tell whether the residuals are seen to be white, and of a steady size."""
+    # The test rests on the residuals' power where the seed has its own. If that is
+    # at a few frequencies, as in 1/f noise, a misfit there is too narrow to be seen.
+    power = np.abs(fft.rfft(design.samples[signals])) ** 2
+    n_freqs = power.sum(axis=1) ** 2 / np.sum(power**2, axis=1)
+    if n_freqs.min() < _FEWEST_FREQUENCIES:
+        return False
     residuals = design.residuals(signals, fit.weights)
     series = np.concatenate([residuals, np.abs(residuals)])
     series -= series.mean(axis=1, keepdims=True)
@@ -48,4 +53,4 @@ def upsets_f_test(design: Design, signals: Array, fit: Fit) -> bool:
     products = fft.irfft(np.abs(fft.rfft(series, n_fft)) ** 2, n_fft)
     correlations = products[:, 1 : n_lags + 1] / products[:, :1]
     largest = design.n_rows * np.sum(correlations**2, axis=1).max()
-    return bool(chdtrc(n_lags, largest) < 1e-3 / design.data.n_signals)
+    return bool(chdtrc(n_lags, largest) > _DOUBT_LEVEL / design.data.n_signals)

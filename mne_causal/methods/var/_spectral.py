@@ -17,7 +17,7 @@ from ._bootstrap import ErrorSampler, check_bootstrap_memory, draw_rotations
 from ._family import ALL_SOLVERS, VARMethod
 from ._frequencies import Grid, band_edges, check_frequencies, frequency_grid
 from ._measures import DIRECT_MEASURES, MEASURES, Measure, lag_phases, transform
-from ._residuals import F_TEST_WARNING, upsets_f_test
+from ._residuals import suits_f_test
 from ._solvers import Fit, LinearFit, solve, solve_linear
 
 # With more poles than this, finding them takes far longer than the fit.
@@ -114,7 +114,8 @@ class SpectralVAR(VARMethod):
     ) -> Mapping[str, Array] | None:
         """Test at each frequency whether PDC is 0, which all its variants are at once.
 
-        There is no such test for DTF, band averages, or a solver that shrinks.
+        There is no such test for DTF, band averages or a solver that shrinks, or where
+        the data fail its assumptions.
         """
         direct = set(outputs) <= set(DIRECT_MEASURES)
         if not direct or self.faverage or self.solver not in ("ols", "lwr"):
@@ -123,8 +124,8 @@ class SpectralVAR(VARMethod):
         design = self._design(data, "ols")
         signals = np.arange(data.n_signals)
         fit = solve_linear(design, signals, "ols", self.penalty)
-        if upsets_f_test(design, signals, fit):
-            warn(F_TEST_WARNING)
+        if not suits_f_test(design, signals, fit):
+            return None
         pvalues = _spectrum_pvalues(
             fit, lag_phases(design.order, grid.freqs / data.sfreq)
         )
