@@ -1,0 +1,133 @@
+"""Forms that are generated from declared options."""
+
+import html
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFormLayout,
+    QLabel,
+    QLineEdit,
+    QWidget,
+)
+
+from .._options import Option, format_value
+from .._utils.log import listing
+
+_LABEL_WIDTH = 15  # in characters, so that the fields of all forms line up
+
+
+def plain_label(text: str = "", wrap: bool = False) -> QLabel:
+    """Make a label that never reads its text as HTML."""
+    label = QLabel(wordWrap=wrap)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setText(text)
+    return label
+
+
+def tooltip(text: str) -> str:
+    """Keep a tooltip literal, and let it wrap."""
+    return f"<qt>{html.escape(text)}</qt>" if text else ""
+
+
+def combo_box() -> QComboBox:
+    """Make a list of choices that long items don't widen, nor scrolling change."""
+    box = _SteadyComboBox(minimumContentsLength=8, maxVisibleItems=30)
+    policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    box.setSizeAdjustPolicy(policy)
+    return box
+
+
+class _SteadyComboBox(QComboBox):
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()
+
+
+class Form(QWidget):
+    """A row for each option: a tick box, a list of choices, or a line to type in."""
+
+    def __init__(self, labels: Mapping[str, str] | None = None) -> None:
+        super().__init__()
+        self._labels = labels or {}
+        self.options: dict[str, Option] = {}
+        self.fields: dict[str, Any] = {}
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setVerticalSpacing(4)
+        growth = QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow
+        self._layout.setFieldGrowthPolicy(growth)
+
+    def set_options(self, options: Iterable[Option]) -> None:
+        """Replace the rows. An option that stays keeps what was entered."""
+        entered = {n: (self.options[n].help, self._text(n)) for n in self._entered()}
+        while self._layout.rowCount():
+            self._layout.removeRow(0)
+        self.options = {option.name: option for option in options}
+        self.fields = {}
+        for name, option in self.options.items():
+            self._add_row(option)
+            # One name can mean different things to two families.
+            meaning, text = entered.get(name, ("", ""))
+            self._set_text(name, text if meaning == option.help else "")
+
+    def values(self) -> dict[str, Any]:
+        """Read the options that are not left at their default."""
+        return {n: self.options[n].parse(self._text(n)) for n in self._entered()}
+
+    def fill(self, values: Mapping[str, Any]) -> None:
+        """Enter these values, and the default of every other option."""
+        unknown = [name for name in values if name not in self.options]
+        if unknown:
+            raise ValueError(
+                f"The form has no {listing(unknown)}. It has "
+                f"{listing(list(self.options), 40) or 'no options'}."
+            )
+        for name in self.options:
+            self._set_text(name, format_value(values[name]) if name in values else "")
+
+    def _add_row(self, option: Option) -> None:
+        if option.hint is bool:
+            field = QCheckBox()
+        elif option.choices:
+            field = combo_box()
+            texts = [format_value(choice) for choice in option.choices]
+            field.addItems(list(dict.fromkeys([option.default_text, *texts])))
+        else:
+            field = QLineEdit(placeholderText=option.default_text)
+        label = plain_label(self._labels.get(option.name, option.name))
+        label.setMinimumWidth(_LABEL_WIDTH * self.fontMetrics().horizontalAdvance("x"))
+        for widget in (label, field):
+            widget.setToolTip(tooltip(option.help))
+            widget.setStatusTip(option.help)
+        field.setAccessibleName(label.text())
+        self.fields[option.name] = field
+        self._layout.addRow(label, field)
+
+    def _entered(self) -> list[str]:
+        return [
+            name
+            for name, option in self.options.items()
+            if self._text(name) not in ("", option.default_text)
+        ]
+
+    def _text(self, name: str) -> str:
+        field = self.fields[name]
+        if isinstance(field, QCheckBox):
+            return format_value(field.isChecked())
+        if isinstance(field, QComboBox):
+            return field.currentText()
+        return field.text().strip()
+
+    def _set_text(self, name: str, text: str) -> None:
+        field, option = self.fields[name], self.options[name]
+        if isinstance(field, QCheckBox):
+            field.setChecked(bool(option.parse(text) if text else option.default))
+        elif isinstance(field, QComboBox):
+            if text and field.findText(text) < 0:
+                field.addItem(text)
+            field.setCurrentIndex(max(field.findText(text), 0))
+        else:
+            field.setText(text)
