@@ -105,19 +105,20 @@ def _hint(family: type, item: Field[Any]) -> Any:
     return Any if isinstance(item.type, str) else item.type
 
 
-def _members(hint: Any) -> Iterator[Any]:
+def members_of(hint: Any) -> Iterator[Any]:
+    """Yield the types that a union joins."""
     if get_origin(hint) in (Union, UnionType):
         for member in get_args(hint):
-            yield from _members(member)
+            yield from members_of(member)
     elif get_origin(hint) is Annotated:
-        yield from _members(get_args(hint)[0])
+        yield from members_of(get_args(hint)[0])
     else:
         yield hint
 
 
 def _readers(hint: Any) -> list[_Reader]:
     """Give the ways to read a type, from the narrowest to the widest."""
-    members = list(_members(hint))
+    members = list(members_of(hint))
     if Any in members or object in members:
         members = [NoneType, Literal[True, False], int, float, tuple[float, ...], str]
     kinds = {get_origin(member) or member: member for member in members}
@@ -186,7 +187,7 @@ def _items(hint: Any, alone: bool, text: str) -> Any:
     bracketed = re.fullmatch(r"\[(.*)\]|\((.*)\)", text)
     body = text[1:-1] if bracketed else _text(text)
     # Names may hold spaces and dots, and numbers may not.
-    if str in _members(hints[0]):
+    if str in members_of(hints[0]):
         parts = [part for part in body.split(",") if part.strip()]
     else:
         body = re.sub(r"\s*\.\.\s*", "..", body)

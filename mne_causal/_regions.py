@@ -60,9 +60,24 @@ def region_connectivity(
     check_choice("combine", combine, [None, *_COMBINE])
     if "indices" in kwargs:
         raise TypeError("regions take the place of indices. Pass only regions.")
-    names, unpicked = kwargs.get("names"), set()
+    members, indices = between_regions(
+        data, regions, kwargs.get("picks"), kwargs.get("names")
+    )
+    result = causal_connectivity(data, method, indices=indices, **kwargs)
+    if combine is None:
+        return result
+    if isinstance(method, str):
+        return average_regions(result, members, combine=combine)
+    return [average_regions(con, members, combine=combine) for con in result]
+
+
+def between_regions(
+    data: Any, regions: Regions, picks: Any, names: Sequence[str] | None
+) -> tuple[dict[str, list[str]], tuple[Any, ...]]:
+    """Give each region's usable channels, and the ``indices`` between regions."""
+    unpicked = set()
     if isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
-        names = as_signals(data, picks=kwargs.get("picks"), names=names).names
+        names = as_signals(data, picks=picks, names=names).names
         unpicked = set(data.ch_names) - set(names)
     elif names is None and isinstance(regions, Mapping):
         # Labels give these signals their names; causal_connectivity checks them.
@@ -75,13 +90,7 @@ def region_connectivity(
     ]
     sizes = ", ".join(f"{name} ({len(group)})" for name, group in members.items())
     logger.info(f"{len(pairs)} channel pairs between the regions {sizes}")
-    indices = tuple(zip(*pairs, strict=True))
-    result = causal_connectivity(data, method, indices=indices, **kwargs)
-    if combine is None:
-        return result
-    if isinstance(method, str):
-        return average_regions(result, members, combine=combine)
-    return [average_regions(con, members, combine=combine) for con in result]
+    return members, tuple(zip(*pairs, strict=True))
 
 
 def average_regions(

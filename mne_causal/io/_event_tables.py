@@ -187,7 +187,8 @@ def _parse(
 
     def texts(role: str) -> list[str]:
         cells = columns[role].cells(rows) if role in columns else [(0, "")] * len(rows)
-        return ["" if cell.lower() == "n/a" else cell for _, cell in cells]
+        # An apostrophe keeps a spreadsheet from running a name as a formula.
+        return [re.sub(r"(?i)^n/a$|^'(?=[=+@-])", "", cell) for _, cell in cells]
 
     used = {column.position for column in columns.values()}
     reserved = ("", "onset", "duration", "description", "ch_names")

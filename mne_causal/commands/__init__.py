@@ -1,0 +1,5 @@
+"""The command ``mne-causal``."""
+
+from ._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,135 @@
+"""Find the events that ``--events`` names, and write those that were detected."""
+
+import csv
+from collections.abc import Mapping
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .. import events as detectors
+from .._export import _as_text as as_cell
+from .._options import parse_value
+from .._signals import Recording
+from .._signals._recording import is_break
+from .._utils.log import listing
+from ..events._scan import open_recording
+from ..events._spans import DETECTED_KINDS
+from ..io import read_event_table
+from ._paths import beside, names_a_file
+from ._settings import Events
+
+
+def check_events(settings: Events) -> None:
+    """Refuse settings that do not apply to this kind of event."""
+    if settings.events in DETECTED_KINDS:
+        _detector_options(str(settings.events), settings.detect or {})
+        if settings.select:
+            raise ValueError("--select does not apply to events that are detected.")
+    elif settings.detect:
+        raise ValueError(f"--detect needs --events {' or '.join(DETECTED_KINDS)}.")
+
+
+def find_events(raw: Any, path: Path, settings: Events, picks: Any) -> Any:
+    """Give the events as annotations, or ``None`` if none are asked for."""
+    name, wanted = settings.events, settings.select
+    if name is None and wanted is None:
+        return None
+    if not isinstance(raw, mne.io.BaseRaw):
+        if name is not None:
+            raise ValueError(
+                f"{path.name} holds epochs, which are cut already. Leave out --events."
+            )
+        return None
+    recording = open_recording(raw, picks)
+    if name in DETECTED_KINDS:
+        options = _detector_options(name, settings.detect or {})
+        found = getattr(detectors, f"detect_{name}")(raw, picks=picks, **options)
+        if not len(found):
+            raise ValueError(
+                f"No {name} were detected. Try a lower threshold, as in --detect "
+                "threshold=3, or give your own events."
+            )
+        return found
+    if name is None or name in raw.annotations.description:
+        events, wanted = raw.annotations, [*filter(None, [name]), *(wanted or ())]
+    elif name in raw.ch_names:
+        events = _from_triggers(recording, name)
+    elif names_a_file(name, path.parent):
+        events = _from_table(recording, beside(name, path), settings)
+    else:
+        raise ValueError(
+            f"Unknown events {name!r}. Use {', '.join(DETECTED_KINDS)}, an event "
+            "table, a trigger channel, or the description of some of the recording's "
+            f"annotations ({_kinds(raw.annotations)})."
+        )
+    if absent := [kind for kind in wanted or () if kind not in events.description]:
+        raise ValueError(
+            f"There are no events called {listing(absent)} (there are: "
+            f"{_kinds(events)})."
+        )
+    keep = np.isin(events.description.tolist(), wanted) if wanted else ~is_break(events)
+    return events[keep]
+
+
+def write_events(raw: Any, events: Any, path: Path) -> None:
+    """Write a table that ``--events`` reads back, timed from the first sample."""
+    recording = open_recording(raw, "all")
+    starts, stops = recording.locate(events)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(
+            ["onset", "duration", "description", "channels"] + [*events.extras[0]]
+        )
+        for event, start, stop in zip(events, starts, stops, strict=True):
+            names = (name.replace(":", "{COLON}") for name in event["ch_names"])
+            times = np.array([start, stop - start]) / recording.sfreq
+            writer.writerow(
+                [*times.tolist(), event["description"], as_cell(":".join(names))]
+                + list(event["extras"].values())
+            )
+
+
+def _detector_options(kind: str, texts: Mapping[str, str]) -> dict[str, Any]:
+    parameters = signature(getattr(detectors, f"detect_{kind}")).parameters
+    valid = [name for name in parameters if name not in ("raw", "picks", "verbose")]
+    options = {}
+    for typed, text in texts.items():
+        name = typed.replace("-", "_")
+        if name not in valid:
+            raise ValueError(
+                f"The detector of {kind} has no option {typed!r}. It has: "
+                f"{', '.join(valid)}."
+            )
+        hint = parameters[name].annotation
+        if hint is Any:
+            hint = tuple[str, ...] if name.endswith("picks") else str
+        options[name] = parse_value(text, hint, f"--detect {name}")
+    return options
+
+
+def _from_triggers(recording: Recording, channel: str) -> Any:
+    raw = recording.raw
+    found = mne.find_events(raw, channel, shortest_event=1)
+    starts = found[:, 0] - raw.first_samp
+    events = recording.annotate(starts, starts, "")
+    return mne.Annotations(events.onset, 0, found[:, 2].astype(str), events.orig_time)
+
+
+def _from_table(recording: Recording, path: Path, settings: Events) -> Any:
+    events = read_event_table(
+        path, unit=settings.unit, decimal=settings.decimal, encoding=settings.encoding
+    )
+    # The table's BAD spans count like the recording's own.
+    breaks = events[is_break(events)]
+    if len(breaks):
+        starts, stops = np.array(recording.locate(breaks)) / recording.sfreq
+        onsets = starts + recording.first_time
+        recording.raw.annotations.append(onsets, stops - starts, breaks.description)
+    return events
+
+
+def _kinds(annotations: Any) -> str:
+    return listing(sorted(set(annotations.description))) or "none"

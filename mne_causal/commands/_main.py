@@ -1,0 +1,99 @@
+"""Choose the subcommand, and turn what goes wrong into a message."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .._version import __version__
+from ._errors import FAILED, INTERRUPTED, MISUSED, Parser, UsageError, explain
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command ``mne-causal``.
+
+    Parameters
+    ----------
+    argv : list of str | None
+        The arguments. ``None`` takes those of the process.
+
+    Returns
+    -------
+    code : int
+        0 on success, 1 if a recording failed, 2 for faulty settings or output that
+        would be overwritten, and 130 after an interruption.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A channel's name may hold letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(), mne.use_log_level("warning"):
+        warnings.showwarning = _show_warning
+        try:
+            return _dispatch(list(map(str, sys.argv[1:] if argv is None else argv)))
+        except SystemExit as request:  # --help and --version
+            return int(request.code or 0)
+        except KeyboardInterrupt:
+            print("Interrupted. Finished results are kept.", file=sys.stderr)
+            return INTERRUPTED
+        except Exception as error:
+            print(f"error: {explain(error)}", file=sys.stderr)
+            return MISUSED if isinstance(error, UsageError) else FAILED
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="mne-causal", description="Which region drives which?")
+    parser.add_argument("--version", action="version", version=__version__)
+    add = parser.add_subparsers(dest="command", title="commands", metavar="").add_parser
+    demo = add("demo", help="analyse simulated ripples, and write a report")
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default="demo",
+        metavar="DIR",
+        help="the folder (default: demo)",
+    )
+    demo.add_argument("--overwrite", action="store_true", help="replace earlier output")
+    add("run", help="analyse recordings or a BIDS folder")
+    methods = add("methods", help="list the methods and their options")
+    methods.add_argument("names", nargs="*", metavar="NAME", help="by default all")
+    view = add("view", help="open the explorer")
+    view.add_argument("file", nargs="?", type=Path, metavar="FILE")
+    return parser
+
+
+def _dispatch(arguments: list[str]) -> int:
+    # Each command imports only what it needs, so that --help is quick.
+    if arguments[:1] == ["run"]:
+        from ._flags import parse_run
+        from ._study import run_study
+
+        run = parse_run(arguments[1:])
+        if run.running.verbose in ("debug", "error"):
+            mne.set_log_level(run.running.verbose)
+        return run_study(run)
+    parser = _parser()
+    parsed = parser.parse_args(arguments)
+    if parsed.command == "demo":
+        from ._demo import run_demo
+
+        return run_demo(parsed.out.expanduser(), parsed.overwrite)
+    if parsed.command == "methods":
+        from ._methods import list_methods
+
+        list_methods(parsed.names)
+    elif parsed.command == "view":
+        from .. import gui
+        from ..io._neo import existing_path
+
+        gui.explore(parsed.file and existing_path(parsed.file), block=True)
+    else:
+        parser.print_help()
+    return 0

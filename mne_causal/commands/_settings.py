@@ -1,0 +1,163 @@
+"""The settings of ``mne-causal run``. Each field is a flag and a TOML key."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from ..methods._base import option
+
+Names = tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
+class Running:
+    """Output and cores."""
+
+    out: Path | None = option(None, "The folder for results and reports.")
+    overwrite: bool = option(False, "Compute afresh, and replace earlier output.")
+    n_jobs: int | None = option(
+        None, "Recordings at a time or, for one recording, its cores; -1 is all."
+    )
+    scheduler: str | None = option(None, "The address of a running Dask scheduler.")
+    verbose: Literal["debug", "info", "warning", "error"] | None = option(
+        None, "The log level; by default info, or warning for a study."
+    )
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Recordings of a BIDS folder."""
+
+    subjects: Names = option(None, "Only these subjects, such as 01,02.")
+    sessions: Names = option(None, "Only these sessions.")
+    tasks: Names = option(None, "Only these tasks.")
+    datatypes: tuple[Literal["eeg", "ieeg", "meg"], ...] = option(
+        ("eeg", "ieeg", "meg"), "Only these kinds of recording."
+    )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Signals."""
+
+    picks: Names = option(None, "Channel names or types; by default all good data.")
+    bads: Names = option(None, "Channels to leave out, where a recording has them.")
+    screen: bool = option(True, "Leave out ECG, status and flat channels.")
+    names: Names = option(None, "Names for an array's rows, or for picked channels.")
+    sfreq: float | None = option(None, "The sampling rate in Hz of a .npy array.")
+    regions: Mapping[str, str] | None = option(
+        None, "Only pairs between regions of shanks or channels: CA3=1..4,CA1=5..8."
+    )
+    reader: str | None = option(None, "Neo's reader, if the extension doesn't tell.")
+    stream: int | str | None = option(None, "The stream, in one of Neo's formats.")
+    preload: bool = option(False, "Read each recording into memory first.")
+    labels: Names = option(
+        None, "For source estimates: .label or .annot files, or a volume atlas."
+    )
+    src: Path | None = option(None, "For source estimates: the source space's file.")
+    label_mode: str = option("auto", "How a label's vertices are combined.")
+
+
+@dataclass(frozen=True)
+class Events:
+    """Events."""
+
+    events: str | None = option(
+        None,
+        "ripples, seizures or discharges; an annotation's description; a trigger "
+        "channel; or an event table, such as '{folder}/{stem}_events.csv'.",
+    )
+    select: Names = option(
+        None, "The descriptions or trigger codes to keep; alone, of the annotations."
+    )
+    detect: Mapping[str, str] | None = option(
+        None, "The detector's options, such as threshold=4,l_freq=120."
+    )
+    unit: Literal["s", "ms", "us", "min", "h:m:s"] | None = option(
+        None, "The unit of an event table's times, if its header states none."
+    )
+    decimal: Literal[".", ","] | None = option(None, "An event table's decimal mark.")
+    encoding: str | None = option(None, "An event table's code page, such as cp1252.")
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Methods and pairs."""
+
+    method: tuple[str, ...] = option(
+        (), "One or more methods; see 'mne-causal methods'."
+    )
+    indices: Names = option(None, "The pairs as seed:target, such as C3:C4,0:2.")
+    combine: Literal["mean", "median"] | None = option(
+        None, "With --regions, one value for each pair of regions."
+    )
+    rng: int = option(0, "The random seed, which every recording starts from.")
+    table: bool = option(False, "Write each result as a CSV table too.")
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Spans, alignment and windows."""
+
+    tmin: float | None = option(None, "Start of the span or event window, in s.")
+    tmax: float | None = option(None, "End of the span or event window, in s.")
+    align_on: str | None = option("seed", "seed, target, a channel's name, or none.")
+    align_by: Literal["auto", "peak", "onset", "pooled", "given"] = option(
+        "auto", "The feature of each event to align on."
+    )
+    align_band: tuple[float, float] | None = option(
+        None, "The band in Hz in which to find that feature."
+    )
+    max_shift: float = option(0.0, "Seconds by which to widen the search for it.")
+    window: float | None = option(None, "The length of sliding windows, in s.")
+    step: float | None = option(None, "Their spacing in s; by default their length.")
+    average: bool = option(True, "One estimate from all epochs, or else one for each.")
+
+
+@dataclass(frozen=True)
+class Test:
+    """Significance, which is tested if any of these is given."""
+
+    surrogates: int | None = option(
+        None, "Their number; by default an analytic test, or else 500."
+    )
+    correction: Literal["fdr", "max", "cluster"] | None = option(
+        "fdr", "The correction for multiple comparisons, or none."
+    )
+    alpha: float = option(0.05, "The level of the test.")
+    null: Literal["auto", "analytic", "shuffle", "shift", "phase"] = option(
+        "auto", "The null; auto is the method's own."
+    )
+    cluster_threshold: float = option(2.0, "SDs at which a value joins a cluster.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a recording's output."""
+
+    options: Mapping[str, Any]
+    measures: Measures
+    events: Events
+    timing: Timing
+    reading: Reading
+    test: Test | None
+
+    def flat(self) -> dict[str, Any]:
+        """List every setting by its name."""
+        groups = (self.measures, self.events, self.timing, self.reading, self.test)
+        flat = {k: v for group in groups if group for k, v in asdict(group).items()}
+        return flat | {f"options.{k}": v for k, v in self.options.items()}
+
+
+@dataclass(frozen=True)
+class Run:
+    """One call of ``mne-causal run``."""
+
+    files: tuple[str, ...]
+    settings: Settings
+    selection: Selection
+    running: Running
+
+
+GROUPS = (Measures, Events, Timing, Test, Reading, Selection, Running)

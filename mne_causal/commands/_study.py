@@ -1,0 +1,200 @@
+"""Run the recordings that have no current result, and report on them all."""
+
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+from joblib import parallel_config
+
+from .._results import read_result
+from .._utils.checks import import_extra
+from .._utils.log import collect_warnings
+from .._utils.parallel import parallel_map
+from ..stats import read_significance
+from ..viz import make_group_report
+from ._errors import FAILED, UsageError
+from ._inputs import Source, find_sources
+from ._reading import open_source
+from ._recording import analyse, output_names
+from ._settings import Run, Settings
+from ._store import Entry, remove_leftovers
+
+_GROUP_REPORT = "group_report.html"
+_OBSTACLES_SHOWN = 10
+
+
+def run_study(run: Run) -> int:
+    """Analyse the run's recordings, and give the exit code."""
+    settings, running, out = run.settings, run.running, run.running.out
+    assert out is not None
+    sources = find_sources(run.files, run.selection)
+    is_study = len(sources) > 1 or sources[0].bids is not None
+    entries = {
+        source.name: Entry(
+            out, f"{source.name}.run.json", output_names(source, settings), settings
+        )
+        for source in sources
+    }
+    group = Entry(out, "group_report.json", (_GROUP_REPORT,), settings)
+    pending = sources
+    if not running.overwrite:
+        pending = _pending(sources, entries, group if is_study else None)
+    _check_writable(out)
+    remove_leftovers(out, [*entries.values(), group])
+    for source in sources:
+        if source not in pending:
+            print(f"{source.name}: up to date")
+
+    level = running.verbose or ("warning" if is_study else "info")
+    job = partial(analyse, settings=settings, n_jobs=running.n_jobs, level=level)
+    failures = {}
+    with _cluster(running.scheduler if pending else None):
+        outcomes = parallel_map(job, pending, len(pending), "Study", running.n_jobs)
+        for number, outcome in enumerate(outcomes if pending else (), start=1):
+            source = pending[number - 1]
+            count = f"[{number}/{len(pending)}] " * is_study
+            print(f"{count}{source.name}{': failed' * bool(outcome.error)}")
+            for line in outcome.notes + ([] if outcome.error else outcome.summary):
+                print(f"  {line}")
+            sys.stdout.flush()
+            if outcome.error:
+                failures[source.name] = outcome.error
+            else:
+                entries[source.name].write(
+                    outcome.files,
+                    recording=str(source.path),
+                    inputs=outcome.inputs,
+                    notes=outcome.notes,
+                )
+
+    if is_study:
+        done = [source for source in sources if source.name not in failures]
+        _report_on_group(group, done, entries, failures, running.overwrite)
+        print(f"Results: {out} ({len(done)} of {len(sources)} recordings)")
+        print(f"Report: {out / _GROUP_REPORT}")
+    elif not failures:
+        for method in settings.measures.method:
+            print(f"Result: {out / sources[0].name}.{method}.nc")
+        print(f"Report: {out / sources[0].name}.report.html")
+    sys.stdout.flush()
+    for source in sources:
+        if source.name in failures:
+            print(f"error: {source.path}: {failures[source.name]}", file=sys.stderr)
+    return FAILED if failures else 0
+
+
+def _pending(
+    sources: list[Source], entries: Mapping[str, Entry], group: Entry | None
+) -> list[Source]:
+    """Leave out the recordings that are done. Refuse to replace any other output."""
+    pending, obstacles = [], []
+    for source in sources:
+        entry = entries[source.name]
+        obstacle, record, kept = entry.obstacle(), entry.record(), entry.kept()
+        done = False
+        if record and kept and not obstacle:
+            inputs = _fingerprint(source, entry.settings)
+            if inputs is not None and inputs != record["inputs"]:
+                obstacle = f"{kept[0]} was made from another or a changed input"
+            done = inputs is not None and len(kept) == len(record["files"])
+        obstacles.append(obstacle)
+        if not done:
+            pending.append(source)
+    if group is not None:
+        obstacle, record = group.obstacle(), group.record()
+        if record and group.kept() and not record["inputs"].keys() <= entries.keys():
+            obstacle = f"{_GROUP_REPORT} holds other recordings"
+        obstacles.append(obstacle)
+    if found := list(filter(None, obstacles)):
+        shown = found[:_OBSTACLES_SHOWN] + ["..."] * (len(found) > _OBSTACLES_SHOWN)
+        raise UsageError(
+            f"Nothing was done, because in {entries[sources[0].name].folder}:\n"
+            + "".join(f"  {line}\n" for line in shown)
+            + "Pass --overwrite to compute everything afresh, delete the output that "
+            "is out of date, or choose another --out."
+        )
+    return pending
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide what opening a recording a second time would repeat."""
+    hidden = warnings.catch_warnings(action="ignore")
+    with hidden, collect_warnings(), mne.use_log_level("error"):
+        yield
+
+
+def _fingerprint(source: Source, settings: Settings) -> list[str] | None:
+    """Give ``None`` for a recording that can't be read; its job then says why."""
+    with suppress(Exception), _quietly():
+        return source.fingerprint(open_source(source, settings.reading), settings)
+    return None
+
+
+def _check_writable(folder: Path) -> None:
+    """Fail now rather than after the work."""
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise UsageError(
+            f"--out {folder} is not a folder that can be written ({error.strerror})."
+        ) from error
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    """Send joblib's work to a running Dask scheduler."""
+    if address is None:
+        yield
+        return
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(address)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"No Dask scheduler answered at {address} ({error}). Check the address "
+            "that it printed at its start."
+        ) from error
+    with client, parallel_config(backend="dask", client=client):
+        yield
+
+
+def _report_on_group(
+    group: Entry,
+    done: list[Source],
+    entries: Mapping[str, Entry],
+    failures: Mapping[str, str],
+    overwrite: bool,
+) -> None:
+    settings = group.settings
+    inputs = {s.name: (entries[s.name].record() or {})["inputs"] for s in done}
+    details = {"inputs": inputs, "failures": failures}
+    record = group.record() or {}
+    current = all(record.get(key) == value for key, value in details.items())
+    if current and group.kept() and not overwrite:
+        return
+    read = read_result if settings.test is None else read_significance
+    results = {
+        name: [read(group.folder / f"{name}.{m}.nc") for m in settings.measures.method]
+        for name in inputs
+    }
+    info: Any = None
+    with suppress(Exception), _quietly():
+        info = open_source(done[0], settings.reading).info
+    nodes = {
+        n for each in results.values() for n in getattr(each[0], "con", each[0]).names
+    }
+    if info is not None and not nodes <= set(info["ch_names"]):
+        info = None
+    report = make_group_report(results, failures=failures, info=info)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / _GROUP_REPORT
+        report.save(path, open_browser=False, verbose="warning")
+        group.write({_GROUP_REPORT: path.read_bytes()}, **details)
