@@ -1,6 +1,6 @@
 """The scikit-learn estimator."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Self
 
@@ -12,14 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 from ..._utils.checks import check_choice, check_int, check_number
 from ..._utils.log import warn
 from ..._utils.parallel import parallel_map
-from ..._utils.progress import progress
 from ..._utils.types import Array, PathLike, RngLike
 from ...simulation._base import Simulation
-from .._data import Segments
 from ._files import read_model, write_model
 from ._model import SCHEMES, LinkModel, fit_model
 from ._scenarios import SPACES, Scores, join_scores, score_trials
-from ._trials import as_trial, check_labels, list_trials
+from ._trials import (
+    as_trial,
+    check_labels,
+    list_trials,
+    score_each,
+    simulate_and_score,
+    simulate_trial,
+)
 
 _MOST_FOR_MATRIX = 3
 _MOST_FOR_COMPLETE = 6
@@ -102,7 +107,9 @@ class CausalClassifier(BaseEstimator):
         n_signals = as_trial(trials[0]).n_signals
         space = self._check_params(n_signals)
         graphs = check_labels(y, len(trials), n_signals)
-        return self._fit(_score(trials, self.order, space, n_signals), graphs, space)
+        return self._fit(
+            score_each(trials, self.order, space, n_signals), graphs, space
+        )
 
     def fit_simulator(
         self,
@@ -136,12 +143,10 @@ class CausalClassifier(BaseEstimator):
         first, *rest = np.random.default_rng(rng).spawn(
             check_int("n_trials", n_trials, 2)
         )
-        trial, graph = _simulate(simulator, first)
+        trial, graph = simulate_trial(simulator, first)
         space = self._check_params(trial.n_signals)
         outcomes = [(score_trials([trial], self.order, space), graph)]
-        job = partial(
-            _simulate_and_score, simulator, self.order, space, trial.n_signals
-        )
+        job = partial(simulate_and_score, simulator, self.order, space, trial.n_signals)
         outcomes += parallel_map(job, rest, len(rest), "Simulating trials", n_jobs)
         scores, graphs = zip(*outcomes, strict=True)
         labels = check_labels(graphs, n_trials, trial.n_signals)
@@ -161,7 +166,7 @@ class CausalClassifier(BaseEstimator):
             ``[trial, seed, target]`` is seed → target. The diagonal is 0.
         """
         model = self._fitted_model()
-        scores = _score(list_trials(X), model.order, model.space, model.n_signals)
+        scores = score_each(list_trials(X), model.order, model.space, model.n_signals)
         if scores.spare_rows.min() < _SHORTEST_SHARE * model.spare_rows:
             warn(
                 "The data are much shorter than the classifier's training trials, so "
@@ -287,49 +292,3 @@ def check_order(model: LinkModel, order: int) -> None:
             f"The classifier was trained at order {model.order}, but order is {order}. "
             f"Set order={model.order}, or train another classifier."
         )
-
-
-def check_signal_count(trial: Segments, n_signals: int) -> None:
-    """Refuse a number of signals other than the trained one."""
-    if trial.n_signals != n_signals:
-        raise ValueError(
-            f"The classifier is for {n_signals} signals, but the data have "
-            f"{trial.n_signals}. Pick {n_signals}, or train another classifier."
-        )
-
-
-def _score(trials: Sequence[Any], order: int, space: str, n_signals: int) -> Scores:
-    parts = []
-    for index, data in enumerate(progress(trials, len(trials), "Scoring trials")):
-        try:
-            trial = as_trial(data)
-            check_signal_count(trial, n_signals)
-            parts.append(score_trials([trial], order, space))
-        except ValueError as error:
-            if len(trials) > 1:
-                error.add_note(f"This is trial {index}.")
-            raise
-    return join_scores(parts)
-
-
-def _simulate(
-    simulator: Callable[..., Simulation], rng: np.random.Generator
-) -> tuple[Segments, Array]:
-    simulation = simulator(rng=rng) if callable(simulator) else simulator
-    if not callable(simulator) or not isinstance(simulation, Simulation):
-        raise TypeError(
-            "simulator must be a function that takes rng and returns a Simulation, "
-            "such as functools.partial(simulate_mar, noise_share=None)."
-        )
-    return as_trial(simulation.inst.get_data()), simulation.graph
-
-
-def _simulate_and_score(
-    simulator: Callable[..., Simulation],
-    order: int,
-    space: str,
-    n_signals: int,
-    rng: np.random.Generator,
-) -> tuple[Scores, Array]:
-    trial, graph = _simulate(simulator, rng)
-    return _score([trial], order, space, n_signals), graph

@@ -1,22 +1,16 @@
-"""Train the classifier that needs no set-up, and keep it on disk."""
-
-import os
-from contextlib import suppress
-from functools import lru_cache
-from pathlib import Path
+"""Train the classifier that needs no set-up, on data that resemble recordings."""
 
 import numpy as np
-from platformdirs import user_cache_path
-from scipy.signal import butter, lfilter, sosfilt
+from scipy.signal import butter, firwin, lfilter, oaconvolve, sosfilt
 
-from ..._utils.log import logger
+from ..._utils.checks import check_memory
+from ..._utils.log import collect_warnings
 from ..._utils.parallel import single_threaded_blas
-from ..._utils.threads import in_threads
+from ..._utils.threads import in_threads, n_threads
 from ..._utils.types import Array
 from ...simulation._base import add_observation_noise
 from ...simulation._graphs import draw_graph
 from ...simulation._mar import draw_coefs, run_mar, unit_power
-from ._files import read_model, write_model
 from ._model import LinkModel, fit_model
 from ._scenarios import Scores, join_scores, score_trials
 from ._trials import as_trial
@@ -24,7 +18,7 @@ from ._trials import as_trial
 SPACE = "conditional"
 
 # Raise this with any change to the training, so that old caches are left alone.
-_RECIPE = 1
+RECIPE = 1
 _MOST_SIGNALS = 6
 _ROW_RANGE = (2**5, 2**14)
 _MOST_PRODUCTS = 2**29
@@ -35,8 +29,8 @@ _BATCH = 20
 _SETTLING = 200
 
 
-def default_model(n_signals: int, order: int, spare_rows: int) -> LinkModel:
-    """Read the model for such data from the cache, or train it.
+def training_size(n_signals: int, order: int, spare_rows: int) -> tuple[int, int]:
+    """Choose the signals and spare rows to train on, for data of this size.
 
     Lengths are rounded to half octaves, so that similar data share a model. Longer
     and wider data use the largest, since scores are put on its scale.
@@ -44,47 +38,31 @@ def default_model(n_signals: int, order: int, spare_rows: int) -> LinkModel:
     n_signals = min(n_signals, _MOST_SIGNALS)
     affordable = _MOST_PRODUCTS / (n_signals * (order + 1)) ** 2
     rows = np.clip(min(spare_rows, affordable), *_ROW_RANGE)
-    rounded = round(2 ** (round(2 * np.log2(rows)) / 2))
-    return _cached(_cache_folder(), n_signals, order, rounded)
+    return n_signals, round(2 ** (round(2 * np.log2(rows)) / 2))
 
 
-def _cache_folder() -> Path:
-    folder = os.environ.get("MNE_CAUSAL_CACHE")
-    return Path(folder).expanduser() if folder else user_cache_path("mne-causal")
-
-
-@lru_cache(maxsize=32)
-def _cached(folder: Path, n_signals: int, order: int, spare_rows: int) -> LinkModel:
-    fname = folder / f"classifier-r{_RECIPE}-{n_signals}-{order}-{spare_rows}.npz"
-    with suppress(OSError, ValueError):
-        model, _ = read_model(fname)
-        found = (model.n_signals, model.order, model.spare_rows, model.space)
-        if found == (n_signals, order, spare_rows, SPACE):
-            return model
-    logger.info(f"Training a classifier for order {order}, to be kept in {folder}")
-    model = _train(n_signals, order, spare_rows)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_model(fname, model, {}, overwrite=True)
-    except OSError as error:
-        logger.info(f"It could not be kept ({error}). Set MNE_CAUSAL_CACHE to keep it.")
-    return model
-
-
-def _train(n_signals: int, order: int, spare_rows: int) -> LinkModel:
+def train_default(n_signals: int, order: int, spare_rows: int) -> LinkModel:
+    """Simulate and fit, with the same result on any number of threads."""
+    check_memory(
+        48 * _BATCH * n_threads() * (n_signals * (order + 1)) ** 2,
+        f"Training a classifier at order {order}",
+        "Lower the order, after resampling if need be.",
+    )
     n_times = spare_rows + (n_signals + 1) * order + 1
     n_trials = int(np.clip(_N_CELLS / (n_signals * (n_signals - 1)), *_TRIAL_RANGE))
     graphs = np.empty((n_trials, n_signals, n_signals), bool)
     batches: dict[int, Scores] = {}
 
     def simulate(start: int, stop: int) -> None:
-        rng = np.random.default_rng([_RECIPE, start])
+        rng = np.random.default_rng([RECIPE, start])
         trials = []
         for index in range(start, stop):
             strengths = _draw_strengths(n_signals, rng)
             graphs[index] = strengths > 0
             trials.append(as_trial(_draw_trial(strengths, order, n_times, rng)))
-        batches[start] = score_trials(trials, order, SPACE)
+        # Warnings would be about the simulations, not about the user's data.
+        with collect_warnings():
+            batches[start] = score_trials(trials, order, SPACE)
 
     with single_threaded_blas():
         in_threads(simulate, n_trials, chunk=_BATCH, label="Training the classifier")
@@ -124,13 +102,20 @@ def _draw_trial(
         share = rng.uniform(0.02, 0.7)
         data = (1 - share) * data + share * background
     # A steep low-pass filter inflates every F, which the classifier must learn.
-    if rng.uniform() < 0.25:
-        sections = butter(
-            rng.integers(2, 9), 2 ** rng.uniform(-4.5, -0.5), output="sos"
+    if rng.uniform() < 0.3:
+        data = add_observation_noise(
+            _low_pass(data, rng), 10 ** rng.uniform(-6, -2), rng
         )
-        floor = 10 ** rng.uniform(-6, -2)
-        data = add_observation_noise(sosfilt(sections, data), floor, rng)
     return data[:, _SETTLING:]
+
+
+def _low_pass(data: Array, rng: np.random.Generator) -> Array:
+    """Filter as an amplifier might, or as MNE does by default."""
+    cutoff = 2 ** rng.uniform(-4.5, -0.5)
+    if rng.uniform() < 0.4:
+        return sosfilt(butter(rng.integers(2, 9), cutoff, output="sos"), data)
+    taps = firwin(min(round(30 / cutoff), _SETTLING), cutoff)
+    return oaconvolve(data, taps[np.newaxis], axes=1)[:, : data.shape[1]]
 
 
 def _color(signals: Array, rng: np.random.Generator) -> Array:

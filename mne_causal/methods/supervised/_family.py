@@ -11,15 +11,12 @@ import numpy as np
 from ..._utils.checks import check_int
 from .._base import Method, Output, option
 from .._data import DataError, Estimate, Pairs, Segments
-from ._classifier import (
-    CausalClassifier,
-    check_order,
-    check_signal_count,
-    read_classifier,
-)
-from ._default import SPACE, default_model
+from ._cache import default_model
+from ._classifier import CausalClassifier, check_order, read_classifier
+from ._default import SPACE
 from ._model import LinkModel
 from ._scenarios import count_spare_rows, score_trials
+from ._trials import check_signal_count
 
 _DEFAULT_ORDER = 10
 

@@ -96,10 +96,10 @@ def expected_shapes(model: LinkModel) -> list[tuple[int, ...]]:
     """Give the shapes that a model's limits, weights and graphs must have."""
     n_signals = model.n_signals
     n_lagged = 4 * (n_signals - 1) if model.space == "complete" else 2
-    n_inputs = n_lagged + 1 + (1 if model.space == "pairwise" else 2)
+    n_inputs = n_lagged + 2 + (1 if model.space == "pairwise" else 2)
     n_graphs, n_cells = len(model.graphs), n_signals * (n_signals - 1)
     if model.scheme == "cell":
-        n_inputs += n_lagged + 1 + (6 if n_signals > 2 else 0)
+        n_inputs += n_lagged + 2 + (6 if n_signals > 2 else 0)
         n_graphs, n_cells = 0, 1
     n_terms = n_cells * n_inputs * (n_inputs + 3) // 2
     return [(4, n_inputs), (n_graphs or 1, 1 + n_terms), (n_graphs, *[n_signals] * 2)]

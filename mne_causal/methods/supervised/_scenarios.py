@@ -27,8 +27,8 @@ class Scores(NamedTuple):
 
     ``lagged`` holds what the seed's past adds to predicting the target, with the
     most conditions last; then the same with time reversed. ``instant`` holds the
-    residuals' correlation, and ``own`` how well the target predicts itself.
-    ``spare_rows`` is each trial's residual degrees of freedom.
+    residuals' correlation, and ``own`` how well the target's past, and its last
+    lag, predict it. ``spare_rows`` is each trial's residual degrees of freedom.
     """
 
     lagged: Array
@@ -70,13 +70,11 @@ def score_trials(trials: Sequence[Segments], order: int, space: str) -> Scores:
     if space == "pairwise":
         rise = _gather_pairs(rise, len(signals))
         instant = _gather_pairs(instant[..., :1], len(signals))
-    alone = _residuals(_roots(designs, signals[:, np.newaxis]), [0])
-    own = np.broadcast_to(
-        1 / alone.reshape(len(trials), 1, -1, 1) - 1, (*rise.shape[:3], 1)
-    )
+    own = _own_gains(_roots(designs, signals[:, np.newaxis]))
+    own = np.broadcast_to(own.reshape(len(trials), 1, -1, 2), (*rise.shape[:3], 2))
     rows = spare.reshape(-1, 1, 1, 1)
     return Scores(
-        rise * rows / order, instant / (1 - instant) * rows, own * rows / order, spare
+        rise * rows / order, instant / (1 - instant) * rows, own * rows, spare
     )
 
 
@@ -119,6 +117,17 @@ def _residuals(roots: Array, causes: Sequence[int]) -> Array:
     n_signals = roots.shape[2]
     corner = _factor(roots, causes)[:, -n_signals:, -n_signals:]
     return corner.mT @ corner
+
+
+def _own_gains(roots: Array) -> Array:
+    """Give what a signal's lags explain, over the residual: their mean, and the last.
+
+    A last lag that still helps shows that the order is too low, as it always is
+    after a steep filter. That inflates all the other scores.
+    """
+    squares = _factor(roots, [0])[..., -1] ** 2
+    gains = squares[:, :-1] / squares[:, -1:]
+    return np.column_stack([gains.mean(axis=1), gains[:, -1]])
 
 
 def _squared_correlation(covariance: Array) -> Array:

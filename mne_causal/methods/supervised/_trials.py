@@ -1,31 +1,30 @@
-"""Check the trials and labels that a classifier is given."""
+"""Check and score the trials and labels that a classifier is given."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..._utils.progress import progress
 from ..._utils.types import Array
-from .._data import DataError, Segments
+from ...simulation._base import Simulation
+from .._arrays import segments_from_array
+from .._data import Segments
+from ._scenarios import Scores, join_scores, score_trials
 
 
 def as_trial(data: Any) -> Segments:
     """Check ``(signals, times)``, or ``(epochs, signals, times)`` to be pooled."""
     if isinstance(data, Segments):
         return data
-    array = np.asarray(_as_numbers(data), dtype=float)
-    if array.ndim not in (2, 3) or array.shape[-2] < 2 or not array.size:
+    _refuse_instance(data)
+    shape = np.shape(data)
+    if len(shape) < 2 or shape[-2] < 2:
         raise ValueError(
             "Each trial must have the shape (n_signals, n_times), with at least 2 "
-            f"signals; got {array.shape}. Pass a single trial as [trial]."
+            f"signals; got {shape}. Pass a single trial as [trial]."
         )
-    epochs = array.reshape(-1, *array.shape[-2:])
-    if not np.isfinite(epochs).all():
-        raise DataError("A trial holds NaN or infinity. Mend it or leave it out.")
-    flat = np.flatnonzero(np.ptp(epochs, axis=(0, 2)) == 0)
-    if len(flat):
-        raise DataError(f"Signal {flat[0]} is flat in a trial. Leave out one of them.")
-    return Segments(tuple(epochs), 1.0, tuple(map(str, range(epochs.shape[1]))))
+    return segments_from_array(data, wrapper="causal_connectivity")
 
 
 def list_trials(X: Iterable[Any]) -> list[Any]:
@@ -46,14 +45,6 @@ def _refuse_instance(data: Any) -> None:
         )
 
 
-def _as_numbers(data: Any) -> Array:
-    _refuse_instance(data)
-    array = np.asarray(data)
-    if array.dtype.kind not in "iuf":
-        raise TypeError(f"Trials must hold real numbers, got {array.dtype}.")
-    return array
-
-
 def check_labels(y: Any, n_trials: int, n_signals: int) -> Array:
     """Give the trials' graphs as booleans, without their diagonals."""
     graphs = np.asarray(y)
@@ -69,3 +60,52 @@ def check_labels(y: Any, n_trials: int, n_signals: int) -> Array:
     if graphs[:, cells].all() or not graphs[:, cells].any():
         raise ValueError("The graphs must include both present and absent links.")
     return graphs.astype(bool) & cells
+
+
+def check_signal_count(trial: Segments, n_signals: int) -> None:
+    """Refuse a number of signals other than the trained one."""
+    if trial.n_signals != n_signals:
+        raise ValueError(
+            f"The classifier is for {n_signals} signals, but the data have "
+            f"{trial.n_signals}. Pick {n_signals}, or train another classifier."
+        )
+
+
+def score_each(trials: Sequence[Any], order: int, space: str, n_signals: int) -> Scores:
+    """Score a user's trials, naming the one that is unfit."""
+    parts = []
+    for index, data in enumerate(progress(trials, len(trials), "Scoring trials")):
+        try:
+            trial = as_trial(data)
+            check_signal_count(trial, n_signals)
+            parts.append(score_trials([trial], order, space))
+        except ValueError as error:
+            if len(trials) > 1:
+                error.add_note(f"This is trial {index}.")
+            raise
+    return join_scores(parts)
+
+
+def simulate_trial(
+    simulator: Callable[..., Simulation], rng: np.random.Generator
+) -> tuple[Segments, Array]:
+    """Draw one trial and its graph."""
+    simulation = simulator(rng=rng) if callable(simulator) else simulator
+    if not callable(simulator) or not isinstance(simulation, Simulation):
+        raise TypeError(
+            "simulator must be a function that takes rng and returns a Simulation, "
+            "such as functools.partial(simulate_mar, noise_share=None)."
+        )
+    return as_trial(simulation.inst.get_data()), simulation.graph
+
+
+def simulate_and_score(
+    simulator: Callable[..., Simulation],
+    order: int,
+    space: str,
+    n_signals: int,
+    rng: np.random.Generator,
+) -> tuple[Scores, Array]:
+    """Draw one trial, and keep only its scores and graph."""
+    trial, graph = simulate_trial(simulator, rng)
+    return score_each([trial], order, space, n_signals), graph
