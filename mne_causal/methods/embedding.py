@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 from scipy.stats import chi2, entropy
 
@@ -13,6 +14,7 @@ from .._utils.checks import check_choice, check_int, check_number
 from .._utils.log import listing, warn
 from .._utils.threads import n_threads
 from .._utils.types import Array
+from ._arrays import segments_from_array
 from ._data import DataError, Segments
 
 _FEWEST_ROWS = 50
@@ -24,7 +26,7 @@ _FALSE_DISTANCE = 2.0
 
 
 def suggest_delay(
-    data: Array | Segments,
+    data: ArrayLike,
     method: str = "autocorrelation",
     *,
     max_delay: int | None = None,
@@ -32,13 +34,12 @@ def suggest_delay(
 ) -> int | Array:
     """Suggest the spacing of the samples in a delay embedding.
 
-    :func:`mne_causal.suggest_delay` takes Raw and Epochs.
-
     Parameters
     ----------
-    data : ndarray | Segments
+    data : ndarray
         Shape ``(n_times,)``, ``(n_signals, n_times)`` or
-        ``(n_epochs, n_signals, n_times)``. Epochs are pooled.
+        ``(n_epochs, n_signals, n_times)``, as ``raw.get_data()`` and
+        ``epochs.get_data()`` give. Epochs are pooled.
     method : str
         ``"autocorrelation"``: the first lag at which it is below 1/e.
         ``"partial_autocorrelation"``: the first lag at which it is not significant.
@@ -63,17 +64,17 @@ def suggest_delay(
     max_delay = check_int("max_delay", max_delay)
     _check_rows(segments, max_delay + 1, _FEWEST_ROWS, "max_delay")
     delays = _DELAY_RULES[method](segments.arrays, max_delay)
-    if unmet := [segments.names[i] for i in np.flatnonzero(delays > max_delay)]:
+    if unmet := np.flatnonzero(delays > max_delay).tolist():
         warn(
-            f"The {method.replace('_', ' ')} of {listing(unmet)} gives no delay up to "
-            f"max_delay={max_delay}, which is used instead. Raise max_delay, or "
-            "remove slow drifts with a high-pass filter."
+            f"The {method.replace('_', ' ')} of the signals {listing(unmet)} gives no "
+            f"delay up to max_delay={max_delay}, which is used instead. Raise "
+            "max_delay, or remove slow drifts with a high-pass filter."
         )
     return _summary(np.minimum(delays, max_delay), average)
 
 
 def suggest_dimension(
-    data: Array | Segments,
+    data: ArrayLike,
     delay: int = 1,
     *,
     max_dimension: int = 10,
@@ -86,13 +87,13 @@ def suggest_dimension(
     A state's nearest neighbour is false if one more sample pulls the two apart. The
     suggestion is the least dimension with few false neighbours. A noisy signal has
     none such: it gets the dimension at which their share levels off, and a warning.
-    :func:`mne_causal.suggest_dimension` takes Raw and Epochs.
 
     Parameters
     ----------
-    data : ndarray | Segments
+    data : ndarray
         Shape ``(n_times,)``, ``(n_signals, n_times)`` or
-        ``(n_epochs, n_signals, n_times)``. Epochs are pooled.
+        ``(n_epochs, n_signals, n_times)``, as ``raw.get_data()`` and
+        ``epochs.get_data()`` give. Epochs are pooled.
     delay : int
         The embedding's delay, in samples.
     max_dimension : int
@@ -130,33 +131,20 @@ def suggest_dimension(
     if noisy:
         warn(
             f"False neighbours stay above {threshold:.1%} up to dimension "
-            f"{max_dimension} for {listing(noisy)}, as they do in noisy signals. The "
-            "dimension at which their share levels off is used: take it as a rough "
+            f"{max_dimension} for the signals {listing(noisy)}, as they do with noise. "
+            "The dimension at which their share levels off is used: take it as a rough "
             "guide, and compare results over several dimensions."
         )
     return _summary(np.array(dimensions), average)
 
 
-def _standardized(data: Array | Segments) -> Segments:
-    if not isinstance(data, Segments):
-        if hasattr(data, "info"):
-            raise TypeError(
-                "For Raw and Epochs, use mne_causal.suggest_delay and "
-                "mne_causal.suggest_dimension."
-            )
-        array = np.array(data, dtype=float, ndmin=3)
-        if array.ndim > 3 or not array.size:
-            raise ValueError(
-                "data must have the shape (times,), (signals, times) or "
-                f"(epochs, signals, times), got {np.shape(data)}."
-            )
-        if not np.isfinite(array).all():
-            raise ValueError("data hold NaN or infinite values. Remove those spans.")
-        data = Segments(tuple(array), 1.0, tuple(map(str, range(array.shape[1]))))
-    spread = np.max([np.ptp(array, axis=1) for array in data.arrays], axis=0)
-    if flat := [data.names[index] for index in np.flatnonzero(spread == 0)]:
-        raise DataError(f"The signals {listing(flat)} are flat. Leave them out.")
-    return data.standardized()
+def _standardized(data: ArrayLike) -> Segments:
+    if hasattr(data, "info"):
+        raise TypeError(
+            "data must be an array. Pass inst.get_data(picks=...), of good channels "
+            "and a clean span."
+        )
+    return segments_from_array(np.atleast_2d(data), wrapper="").standardized()
 
 
 def _check_rows(segments: Segments, span: int, n_rows: int, remedy: str) -> None:

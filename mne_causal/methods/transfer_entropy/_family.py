@@ -9,7 +9,7 @@ import numpy as np
 from ..._kernels.dither import dither
 from ..._kernels.embedding import count_rows, lagged_samples
 from ..._utils.checks import check_int, check_memory
-from ..._utils.log import warn
+from ..._utils.log import listing, warn
 from ..._utils.types import Array
 from .._base import Method, NullSampler, Output, option
 from .._data import DataError, Estimate, Pairs, Segments
@@ -19,6 +19,9 @@ from ._states import Link, States
 
 # Papana et al. found 21 dimensions workable on 3,000 samples, and 41 unstable.
 _DIMENSIONS_PER_DOUBLING = 2
+_ROWS_PER_NEIGHBOR = 5
+# An eigenvalue of the correlation matrix that only rounding keeps above 0.
+_DEPENDENT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ class TransferEntropy(Method):
         """Estimate each seed → target pair's values."""
         states = self._embed(data)
         for name in outputs:
+            if 0 < self._n_conditions(data.n_signals, name) == data.n_signals - 2:
+                _check_rank(data)
             self._warn_if_hopeless(states, name)
         links = {name: self._links(states, pairs, name) for name in outputs}
         values = states.information(link for name in outputs for link in links[name])
@@ -145,20 +150,40 @@ class TransferEntropy(Method):
 
     def _warn_if_hopeless(self, states: States, name: str) -> None:
         n_signals, _, n_rows = states.pasts.shape
+        if n_rows < _ROWS_PER_NEIGHBOR * self.n_neighbors:
+            warn(
+                f"With n_neighbors={self.n_neighbors}, transfer entropy shrinks toward "
+                f"0 on fewer than {_ROWS_PER_NEIGHBOR * self.n_neighbors} embedded "
+                "samples. Use more data or fewer neighbours."
+            )
         n_involved = self._n_conditions(n_signals, name) + 2
         workable = int(_DIMENSIONS_PER_DOUBLING * np.log2(n_rows))
         if n_involved * self.dimension + 1 <= workable:
             return
         fitting = (workable - 1) // self.dimension - 2
-        advice = (
-            f"Set max_conditions={fitting} or less, lower" if fitting > 0 else "Lower"
-        )
+        fewer = f"set max_conditions={fitting} or less, " if fitting > 0 else ""
         warn(
-            f"{name} would search {n_involved * self.dimension + 1} dimensions "
+            f"{name} searches {n_involved * self.dimension + 1} dimensions "
             f"({n_involved} signals × dimension {self.dimension}, and the future), but "
-            f"this many samples support about {workable}. Its values will shrink "
-            f"toward 0 and miss links. {advice} the dimension, pick fewer signals or "
-            "use more data."
+            f"this many samples support about {workable}. Its values shrink toward 0 "
+            f"and miss links. Lower the dimension, {fewer}or use more data."
+        )
+
+
+def _check_rank(data: Segments) -> None:
+    """Refuse signals that the others determine, since their PTE is 0 by definition."""
+    if data.n_samples <= data.n_signals:
+        return
+    values, vectors = np.linalg.eigh(np.corrcoef(np.concatenate(data.arrays, axis=1)))
+    lost = values < _DEPENDENT
+    if lost.any():
+        shares = np.linalg.norm(vectors[:, lost], axis=1)
+        names = [data.names[i] for i in np.flatnonzero(shares > 0.01 * shares.max())]
+        raise DataError(
+            f"The data are rank-deficient: {listing(names)} are linearly dependent, as "
+            "after an average reference, ICA or interpolation. Given all the others, "
+            f"none adds information, so pte would miss their links. Drop {lost.sum()} "
+            "of these channels, use a bipolar montage, set max_conditions, or use 'te'."
         )
 
 

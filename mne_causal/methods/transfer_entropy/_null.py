@@ -22,9 +22,11 @@ from ..._utils.threads import n_threads
 from ..._utils.types import Array
 from ._states import Link, States, run_searches
 
-# A new twin is one of the nearest states, and is followed while among the alike.
-_N_TWINS = 5
-_N_ALIKE = 100
+# A new twin is one of the nearest states. With only a few to choose from, or if they
+# are dropped too soon, surrogates vary less than real seeds do and p-values are too
+# small. Followed however far they stray, twins lose a nonlinear tie to the conditions.
+_N_TWINS = 20
+_LEASH = 2
 _MOST_SKIPPED = 400
 _QUERY_CHUNK = 4096
 
@@ -41,11 +43,11 @@ def link_sampler(
         "The surrogates of transfer entropy",
         "Test fewer pairs at once with indices=, or use a shorter span.",
     )
-    members, windows, prepared = list(groups.values()), _theiler_windows(states), {}
+    members, memories, prepared = list(groups.values()), _memories(states), {}
 
     def prepare(index: int, _: str | None) -> None:
-        window = windows[list(members[index][0].given)].max()
-        prepared[index] = _Twins(states, members[index], int(window))
+        memory = memories[list(members[index][0].given)].max()
+        prepared[index] = _Twins(states, members[index], int(memory))
 
     run_searches(prepare, len(members), "Preparing surrogates")
 
@@ -61,13 +63,10 @@ def link_sampler(
     return draw
 
 
-def _theiler_windows(states: States) -> Array:
-    """Give, per signal, a window beyond which samples are not alike by continuity."""
-    spare = (states.n_rows - states.n_neighbors - 1) // 2
-    longest = max(0, min(states.n_rows // 20, spare))
+def _memories(states: States) -> Array:
+    """Count, per signal, the samples over which it stays alike by continuity."""
     arrays = np.split(states.futures, np.flatnonzero(np.diff(states.segment)) + 1, 1)
-    windows = states.span + 3 * decorrelation_lags(arrays, longest)
-    return np.maximum(np.minimum(windows, longest), states.theiler)
+    return 3 * (decorrelation_lags(arrays, states.n_rows // 20) - 1)
 
 
 class _Twins:
@@ -78,8 +77,11 @@ class _Twins:
     change the real estimate.
     """
 
-    def __init__(self, states: States, links: list[Link], theiler: int) -> None:
-        self.states = replace(states, theiler=theiler)
+    def __init__(self, states: States, links: list[Link], memory: int) -> None:
+        spare = (states.n_rows - states.n_neighbors - 1) // 2
+        window = min(states.span + memory + 3, states.n_rows // 20, spare)
+        theiler = max(window, states.theiler)
+        self.states, self.memory = replace(states, theiler=theiler), memory
         self.given = sorted(links[0].given)
         conditions = states.past(self.given)
         self.order = spatial_order(conditions)
@@ -102,7 +104,7 @@ class _Twins:
     def draw(self, choices: Array) -> dict[Link, float]:
         """Estimate the links, given a number in [0, 1) to pick each row's twin."""
         conditions = self.states.past(self.given)
-        donors = _follow_twins(conditions, self.twins, self.radii, choices)
+        donors = _follow_twins(conditions, self.twins, self.radii, self.memory, choices)
         mismatch = conditions - conditions[:, donors]
         values = {}
         for seed, links in self.links.items():
@@ -118,36 +120,39 @@ class _Twins:
 
 
 def _find_twins(conditions: Array, times: Array, theiler: int) -> tuple[Array, Array]:
-    """List each row's nearest rows from other times, and the radius of the alike."""
+    """List each row's nearest rows from other times, and how far a twin may stray."""
     n_rows = len(times)
-    n_alike = min(_N_ALIKE, max(n_rows // 5, 1))
-    n_asked = min(n_rows, n_alike + 1 + min(2 * theiler, _MOST_SKIPPED))
+    n_twins = min(_N_TWINS, max(n_rows // 10, 1))
+    n_asked = min(n_rows, n_twins + 1 + min(2 * theiler, _MOST_SKIPPED))
     tree = cKDTree(conditions.T, leafsize=64)
-    twins = np.empty((n_rows, min(_N_TWINS, n_alike)), np.int32)
-    radii = np.empty(n_rows, np.int32)
+    twins, radii = np.empty((n_rows, n_twins), np.int32), np.empty(n_rows)
     for start in range(0, n_rows, _QUERY_CHUNK):
         rows = slice(start, start + _QUERY_CHUNK)
         gaps, found = tree.query(
             tree.data[rows], n_asked, p=np.inf, workers=n_threads()
         )
         too_close = np.abs(times[found] - times[rows, np.newaxis]) <= theiler
-        ranking = np.argsort(too_close, axis=1, kind="stable")
-        twins[rows] = np.take_along_axis(found, ranking[:, : twins.shape[1]], axis=1)
-        radii[rows] = gaps[np.arange(len(gaps)), ranking[:, n_alike - 1]]
+        chosen = np.argsort(too_close, axis=1, kind="stable")[:, :n_twins]
+        twins[rows] = np.take_along_axis(found, chosen, axis=1)
+        radii[rows] = _LEASH * np.take_along_axis(gaps, chosen, axis=1).max(axis=1)
     return twins, radii
 
 
 @njit(cache=True, nogil=True)
 def _follow_twins(
-    conditions: Array, twins: Array, radii: Array, choices: Array
+    conditions: Array, twins: Array, radii: Array, memory: int, choices: Array
 ) -> Array:
+    """Give each row a donor, keeping to one twin for ``memory`` rows at least."""
     n_rows, n_twins = twins.shape
     donors = np.empty(n_rows, np.int64)
-    successor = n_rows
+    successor, since = n_rows, 0
     for row in range(n_rows):
-        alike = successor < n_rows
-        for values in conditions:
-            alike = alike and abs(values[row] - values[successor]) <= radii[row]
-        donors[row] = successor if alike else twins[row, int(choices[row] * n_twins)]
-        successor = donors[row] + 1
+        keep = successor < n_rows
+        if row - since > memory:
+            for values in conditions:
+                keep = keep and abs(values[row] - values[successor]) <= radii[row]
+        if not keep:
+            successor, since = np.int64(twins[row, int(choices[row] * n_twins)]), row
+        donors[row] = successor
+        successor += 1
     return donors
