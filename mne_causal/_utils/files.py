@@ -1,4 +1,4 @@
-"""Write files whole or not at all."""
+"""Where files go, and how they are written whole or not at all."""
 
 import os
 import tempfile
@@ -6,9 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import platformdirs
+
 from .types import PathLike
 
 PARTIAL_PREFIX = ".partial-"
+
+
+def cache_folder(path: PathLike | None = None) -> Path:
+    """Give ``path``, or else MNE_CAUSAL_CACHE, or else the user's cache folder."""
+    cache = os.environ.get("MNE_CAUSAL_CACHE")
+    return Path(path or cache or platformdirs.user_cache_dir("mne-causal")).expanduser()
 
 
 @contextmanager
