@@ -1,4 +1,7 @@
 """
+.. _tut-ordinal-networks:
+
+============================================================
 Ordinal networks: which links are direct, and at what delay?
 ============================================================
 

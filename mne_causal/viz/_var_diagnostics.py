@@ -96,7 +96,8 @@ def _draw_residuals(axes: Axes, model: VARModel) -> None:
             # Each lag's extremes are enough, however many signals there are.
             extremes = np.r_[correlation[cells].min(0), correlation[cells].max(0)]
             axes.plot(np.tile(lags, 2), extremes, marker, c=color, ms=3.5, label=label)
-    axes.margins(y=0.3)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top + 0.3 * (top - bottom))  # room for the legend
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.legend(
         title="Extremes per lag",
