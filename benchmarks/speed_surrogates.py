@@ -21,7 +21,9 @@ def main():
         test = partial(
             significance, data, "rdcs", correction=correction, **arguments_of_run
         )
-        plain = best_time(partial(causal_connectivity, data, "rdcs", **arguments_of_run))
+        plain = best_time(
+            partial(causal_connectivity, data, "rdcs", **arguments_of_run)
+        )
         test(n_surrogates=20)
         each = best_time(partial(test, n_surrogates=500), 1, warm_up=False) / 500
         few, many = (

@@ -130,9 +130,10 @@ class AlignedEvents:
         offered = self.spans.seen_on[:, channel].sum() if own else len(self.spans)
         used = len(np.unique(placed.events))
         where = "as given" if channel is None else f"on {self.recording.names[channel]}"
+        why = " (in a BAD span, past an edge of the data, or at the time of another)"
         logger.info(
-            f"Events aligned {where}: {used} used, {offered - used} dropped (in a BAD "
-            "span, past an edge of the data, or at the time of another)"
+            f"Events aligned {where}: {used} used, {offered - used} dropped"
+            + (why if offered > used else "")
         )
 
     def warn_of_borrowing(self, channels: list[int]) -> None:
