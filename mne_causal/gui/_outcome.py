@@ -106,7 +106,7 @@ class Outcome:
             attrs = attrs | {name: test.get(name) for name in ("null", "rng")}
         shown = ("order", "window", "null", "rng")
         parts += [f"{n}: {attrs[n]}" for n in shown if attrs.get(n) is not None]
-        return "; ".join(parts)
+        return "; ".join(parts) + "."
 
     def write(self, script: Script) -> str | None:
         """Add the lines that give ``result``; name the recording's variable, if any."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QCoreApplication, QEvent, Qt
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from .._utils.display import require_3d
@@ -46,7 +46,9 @@ class Canvas(FigureCanvasQTAgg):
         self._laid_out = True
 
     def resizeEvent(self, event: Any) -> None:
-        """Lay the figure out for its new size."""
+        """Lay the figure out for its new size; in a small pane, with smaller text."""
+        room = min(event.size().width() / 460, event.size().height() / 330)
+        self.figure.dpi = 100 * min(max(room, 0.7), 1.0) * self.device_pixel_ratio
         self._laid_out = False
         super().resizeEvent(event)
 
@@ -128,4 +130,7 @@ class Scene(QWidget):
         self.remove_graph()
         if self.plotter is not None:
             self.plotter.close()
+            # Deleted any later, it would call into slots that Python has collected.
+            self.plotter.deleteLater()
+            QCoreApplication.sendPostedEvents(self.plotter, QEvent.Type.DeferredDelete)
             self.plotter = self._drawn_for = None

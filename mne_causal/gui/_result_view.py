@@ -7,7 +7,6 @@ from typing import Any
 from mne.viz import ui_events
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
-    QHBoxLayout,
     QSizePolicy,
     QSplitter,
     QStackedWidget,
@@ -110,14 +109,12 @@ class ResultView(QWidget):
         self._columns = _splitter(self._along_time, self._all_pairs)
         self._arrangement: Any = None
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.readout.setAlignment(Qt.AlignmentFlag.AlignRight)
         self._bar = QWidget()
-        rows, lower = QVBoxLayout(self._bar), QHBoxLayout()
-        rows.setContentsMargins(6, 2, 6, 2)
-        rows.addWidget(self.timeline)
-        rows.addLayout(lower)
-        lower.addWidget(self.controls)
-        lower.addWidget(self.readout, 1)
+        rows = QVBoxLayout(self._bar)
+        rows.setContentsMargins(6, 0, 6, 2)
+        rows.setSpacing(4)
+        for widget in (self.readout, self.timeline, self.controls):
+            rows.addWidget(widget)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self._columns, 1)

@@ -1,5 +1,6 @@
 """MNE's browser, embedded. Only this file knows of its insides, ``browser.mne``."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -103,9 +104,13 @@ class Traces(QWidget):
         if browser is not None:
             self.layout().removeWidget(browser)
             browser.hide()
-            # It stores its size in MNE's configuration, for all later browsers.
-            browser.resize(self._own_size)
-            browser.close()
+            # It stores these for all later browsers.
+            size, browser.mne.overview_mode = self._preferences
+            browser.resize(size)
+            with warnings.catch_warnings():
+                # PySide warns as the browser disconnects its toolbar's separators.
+                warnings.filterwarnings("ignore", ".*Failed to disconnect")
+                browser.close()
 
     def _open(self, **position: float) -> None:
         workspace = self._workspace
@@ -132,7 +137,7 @@ class Traces(QWidget):
             inst = workspace.inst.copy()
             options |= {"n_epochs": 10, "picks": "all", "events": False}
         inst.info["bads"] = [name for name in inst.ch_names if name in self._bads]
-        options |= {"n_channels": 16, "overview_mode": "empty", "precompute": False}
+        options |= {"n_channels": 16, "precompute": False}
         with mne.viz.use_browser_backend("qt"):
             self._embed(inst.plot(show=False, **options))
         if workspace.is_raw:
@@ -140,7 +145,10 @@ class Traces(QWidget):
         self._timer.start()
 
     def _embed(self, browser: Any) -> None:
-        view, self._own_size = browser.mne, browser.size()
+        view = browser.mne
+        self._preferences = browser.size(), view.overview_mode
+        view.overview_mode = "empty"  # Events don't show on the channels' colours.
+        view.overview_bar.set_background()
         for key in ("escape", "f11"):  # They would close it, or take it full screen.
             view.keyboard_shortcuts.pop(key, None)
         browser.setWindowFlags(Qt.WindowType.Widget)
@@ -151,6 +159,8 @@ class Traces(QWidget):
         view.toolbar.setIconSize(QSize(18, 18))
         view.overview_bar.setFixedHeight(20)
         view.time_axis.setTextPen("w" if view.dark else "k")
+        for text in view.scalebar_texts.values():
+            text.setAnchor((0, 1.15))  # above its trace, rather than on it
         self._cursor = InfiniteLine(pen=mkPen(SELECTED_COLOR, width=2))
         self._pointer = ArrowItem(angle=-90, headLen=12, tipAngle=55, brush="k")
         for item in (self._cursor, self._pointer):

@@ -152,7 +152,7 @@ class Explorer(QMainWindow):
         self._shown()
         script = self._view.plots.script(self._view.time, self._view.pair)
         QApplication.clipboard().setText(script)
-        self._status.setText("Copied the script to the clipboard.")
+        self._say("Copied the script to the clipboard.")
         return script
 
     def save_result(self, fname: PathLike, *, overwrite: bool = False) -> None:
@@ -166,7 +166,7 @@ class Explorer(QMainWindow):
             Whether to replace existing files.
         """
         self._shown().save(fname, overwrite)
-        self._status.setText(f"Saved {Path(fname).name}.")
+        self._say(f"Saved {Path(fname).name}.")
 
     def save_figure(
         self, fname: PathLike, which: str = "graph", *, overwrite: bool = False
@@ -254,7 +254,7 @@ class Explorer(QMainWindow):
         grid.addWidget(self._banner, 0, 0, 1, 2)
         grid.addWidget(self._sidebar, 1, 0)
         grid.addWidget(self._view, 1, 1)
-        grid.addWidget(self._welcome, 1, 1)
+        grid.addWidget(self._welcome, 1, 0, 1, 2)
         grid.setRowStretch(1, 1)
         self.addToolBar(self._toolbar)
         self._status.setMinimumWidth(1)
@@ -274,7 +274,7 @@ class Explorer(QMainWindow):
         self._traces.edited.connect(self._set_workspace)
         self._view.told.connect(self._banner.tell)
         self._activity.busy_changed.connect(self._update)
-        self._activity.cancelled.connect(lambda: self._status.setText("Cancelled."))
+        self._activity.cancelled.connect(lambda: self._say("Cancelled."))
 
     def _current(self) -> Workspace:
         """Give the recording, with the browser's latest edits."""
@@ -300,13 +300,13 @@ class Explorer(QMainWindow):
         self._set_workspace(workspace)
         self._outcome = None
         self._view.show_outcome(None)
-        self._status.setText(workspace.summary())
+        self._say()
         self._update()
 
     def _show_outcome(self, outcome: Outcome) -> None:
         self._outcome = outcome
         self._view.show_outcome(outcome)
-        self._status.setText(outcome.summary())
+        self._say()
         self._update()
 
     def _detect(self) -> None:
@@ -320,7 +320,7 @@ class Explorer(QMainWindow):
 
     def _show_detection(self, detection: Detection) -> None:
         self._set_workspace(self._current().with_detection(detection))
-        self._status.setText(f"Detected {detection.detector}: {len(detection.found)}.")
+        self._say(f"Detected {detection.detector}: {len(detection.found)}.")
         if detection.found:
             self._sidebar.show_events(detection.found[0].kind)
         else:
@@ -340,7 +340,12 @@ class Explorer(QMainWindow):
     ) -> None:
         with atomic_path(fname, overwrite) as partial:
             write(partial)
-        self._status.setText(f"Saved {Path(fname).name}.")
+        self._say(f"Saved {Path(fname).name}.")
+
+    def _say(self, news: str = "") -> None:
+        """Put news in the status bar, after a word on what is shown."""
+        shown = self._outcome or self._workspace
+        self._status.setText(f"{'' if shown is None else shown.summary()}     {news}")
 
     def _update(self) -> None:
         """Show and enable what applies now."""
@@ -350,6 +355,8 @@ class Explorer(QMainWindow):
         self._view.setVisible(not is_empty)
         self._sidebar.setVisible(workspace is not None)
         self._sidebar.set_busy(busy)
+        if busy:
+            self._say()
         self._toolbar.follow(outcome, busy)
         paths = [part.path for part in (workspace, outcome) if part and part.path]
         self.setWindowTitle(" – ".join([*(p.name for p in paths), "MNE-Causal"]))

@@ -1,0 +1,119 @@
+import gc
+
+import mne
+import numpy as np
+import pytest
+
+from mne_causal.gui import explore
+from mne_causal.methods import _registry
+from mne_causal.simulation import simulate_ripples
+
+
+@pytest.fixture(scope="package", autouse=True)
+def private_preferences(tmp_path_factory):
+    """MNE's browser stores its size and settings whenever it closes."""
+    home = str(tmp_path_factory.mktemp("home"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("_MNE_FAKE_HOME_DIR", home)
+        patch.setenv("XDG_CONFIG_HOME", home)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def quick_collections():
+    """Each job starts with a collection, which need not visit the whole test suite."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    """Forget the methods that a test registers."""
+    monkeypatch.setattr(_registry, "_registered", dict(_registry._registered))
+
+
+@pytest.fixture
+def chain():
+    """C3 drives Cz throughout; Cz drives C4 in the second half only."""
+    data = np.random.default_rng(0).normal(size=(3, 4000))
+    data[1, 1:] += 0.6 * data[0, :-1]
+    data[2, 2000:] += 1.5 * data[1, 1999:-1]
+    info = mne.create_info(["C3", "Cz", "C4"], 100.0, "eeg")
+    return mne.io.RawArray(1e-5 * data, info)
+
+
+@pytest.fixture
+def ripples():
+    return simulate_ripples(40, rate=1.0, rng=0).inst
+
+
+@pytest.fixture
+def open_window(qtbot):
+    def open_window(*args, **kwargs):
+        window = explore(*args, **kwargs)
+        qtbot.addWidget(window)
+        return window
+
+    return open_window
+
+
+@pytest.fixture
+def press(qtbot):
+    """Click a button, or the button of a toolbar's action."""
+    from qtpy.QtCore import Qt
+    from qtpy.QtWidgets import QCheckBox, QWidget
+
+    def press(window, target):
+        if not isinstance(target, QWidget):
+            target = window._toolbar.widgetForAction(target)
+        assert target.isVisible() and target.isEnabled()
+        place = target.rect().center()
+        if isinstance(target, QCheckBox):
+            place.setX(6)
+        qtbot.mouseClick(target, Qt.MouseButton.LeftButton, pos=place)
+
+    return press
+
+
+@pytest.fixture
+def type_in(qtbot):
+    from qtpy.QtCore import Qt
+
+    def type_in(field, text):
+        field.clear()
+        qtbot.keyClicks(field, text)
+        qtbot.keyClick(field, Qt.Key.Key_Return)
+
+    return type_in
+
+
+@pytest.fixture
+def choose_file(monkeypatch):
+    """Answer the next file dialogs."""
+    from qtpy.QtWidgets import QFileDialog
+
+    def choose_file(path):
+        for dialog in ("getOpenFileName", "getSaveFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+
+    return choose_file
+
+
+@pytest.fixture
+def rerun(monkeypatch):
+    """Run a script, and check that its ``result`` is exactly the given one."""
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda **_: None)
+
+    def rerun(script, expected, **variables):
+        exec(script, variables)
+        result = variables["result"]
+        assert type(result) is type(expected)
+        for part in ("con", "pvalues"):
+            got, wanted = (getattr(r, part, r) for r in (result, expected))
+            assert got.names == wanted.names
+            assert np.isfinite(wanted.get_data()).any()
+            np.testing.assert_array_equal(got.get_data(), wanted.get_data())
+        return variables
+
+    return rerun
