@@ -18,7 +18,7 @@ from ._utils.types import Container, Verbose
 
 Regions: TypeAlias = Mapping[str, Sequence[str]] | Sequence[str] | None
 
-_COMBINE = {"mean": np.nanmean, "median": np.nanmedian}
+_COMBINE: dict[str, Any] = {"mean": np.nanmean, "median": np.nanmedian}
 
 
 @verbose
@@ -144,7 +144,7 @@ def average_regions(
 
     attrs = own_attrs(con)
     attrs |= {"regions": members, "combine": combine, "n_pairs": n_pairs.ravel()}
-    if np.shape(attrs.get("n_events")) == (len(names),):
+    if np.shape(attrs.get("n_events", ())) == (len(names),):
         counts = np.asarray(attrs["n_events"])
         attrs["n_events"] = [counts[region_of == k].min() for k in range(size)]
     return make_container(
@@ -164,7 +164,8 @@ def _read_regions(
     """Give each region's usable channels."""
     if not isinstance(regions, Mapping):
         regions = _regions_in_names(names, regions)
-    members, owners = {}, {}
+    members = {}
+    owners: dict[str, str] = {}
     for region, group in regions.items():
         group = list(dict.fromkeys(_as_list(group)))
         if unknown := [n for n in group if n not in names and n not in unpicked]:

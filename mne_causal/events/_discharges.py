@@ -240,7 +240,8 @@ def _group_peaks(peaks: Array, distance: int) -> list[tuple[Array, int, int]]:
     if not len(peaks):
         return []
     peaks = peaks[np.argsort(-peaks["height"], kind="stable")]
-    highest, taken = [], set()
+    highest: list[int] = []
+    taken: set[int] = set()
     for sample in peaks["sample"].tolist():
         if sample not in taken:
             highest.append(sample)

@@ -104,12 +104,8 @@ def _raw_or_epochs(path: Path, preload: bool) -> Any:
         if kind not in ("raw", "unknown"):
             raise ValueError(f"it holds {kind} data, and neither a Raw nor Epochs")
         return mne.io.read_raw_fif(path, preload=preload, verbose="error")
-    if name.endswith((".edf", ".bdf")) and (faster := _faster_channels(path)):
-        warn(
-            f"Left out {listing(faster)}, which {path.name} samples faster than its "
-            "other channels. Interpolating those would distort their lags."
-        )
-        return mne.io.read_raw(path, exclude=faster, preload=preload)
+    if name.endswith((".edf", ".bdf")):
+        return _read_edf(path, preload)
     try:
         return mne.io.read_raw(path, preload=preload)
     except TypeError as error:
@@ -118,10 +114,28 @@ def _raw_or_epochs(path: Path, preload: bool) -> Any:
         raise
 
 
+def _read_edf(path: Path, preload: bool) -> Any:
+    if faster := _faster_channels(path):
+        warn(
+            f"Left out {listing(faster)}, which {path.name} samples faster than its "
+            "other channels. Interpolating those would distort their lags."
+        )
+    try:
+        return mne.io.read_raw(path, exclude=faster, preload=preload)
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+    warn(f"The annotations of {path.name} are not UTF-8, and were read as Latin-1.")
+    return mne.io.read_raw(path, exclude=faster, preload=preload, encoding="latin1")
+
+
 def _faster_channels(path: Path) -> list[str]:
     """Name an EDF's channels above the rate that holds most of its samples."""
     with path.open("rb") as file:
-        count = int(file.read(256)[252:].strip(b" \0"))
+        stated = file.read(256)[252:].strip(b" \0")
+        if not stated.isdigit():
+            raise ValueError("it has no EDF header")
+        count = int(stated)
         labels = [file.read(16).strip().decode("latin-1") for _ in range(count)]
         file.seek(256 + 216 * count)
         sizes = [int(file.read(8).strip(b" \0")) for _ in range(count)]

@@ -1,11 +1,10 @@
 """Read a table of events as annotations."""
 
 import re
-import tempfile
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -37,6 +36,8 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "none", "-"}
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d.*")
+
+_MNE_ORIGIN = re.compile(r"^\W*# orig_time : ([-\d]+ [\d:.]+)", re.MULTILINE)
 
 
 @verbose
@@ -83,25 +84,36 @@ def read_event_table(
     path = existing_path(fname)
     if path.name.lower().endswith(_LEFT_TO_MNE):
         annotations = mne.read_annotations(path)
-    elif (text := read_text(path, encoding)).startswith("# MNE-Annotations"):
-        with tempfile.TemporaryDirectory() as folder:
-            decoded = Path(folder) / "annotations.txt"
-            decoded.write_text(text, encoding="utf-8")
-            annotations = mne.read_annotations(decoded)
     else:
-        annotations = _parse(text, path.name, unit, decimal)
-
+        annotations = _parse(read_text(path, encoding), path.name, unit, decimal)
     if select is not None:
-        wanted = [select] if isinstance(select, str) else list(select)
-        present = sorted(set(annotations.description))
-        if absent := [name for name in wanted if name not in present]:
-            raise ValueError(
-                f"{path.name} has no events called {listing(absent)}. "
-                f"It has {listing(present) or 'none at all'}."
-            )
-        annotations = annotations[np.isin(annotations.description.tolist(), wanted)]
+        annotations = select_events(annotations, select, path.name)
     logger.info(f"Read {len(annotations)} events from {path.name}")
     return annotations
+
+
+def select_events(annotations: Any, select: str | Sequence[str], owner: str) -> Any:
+    """Keep the events with these descriptions, and point out near misses."""
+    wanted = [select] if isinstance(select, str) else list(select)
+    present = sorted(set(annotations.description))
+    if absent := [name for name in wanted if name not in present]:
+        raise ValueError(
+            f"{owner} has no events called {listing(absent)}. "
+            f"It has {listing(present) or 'none at all'}."
+        )
+    plain = set(map(_plain, wanted))
+    if near := [n for n in present if n not in wanted and _plain(n) in plain]:
+        warn(
+            f"{owner} also has events called {listing(near)}, which are left out. If "
+            "they are the same kind, select them too."
+        )
+    return annotations[np.isin(annotations.description.tolist(), wanted)]
+
+
+def _plain(description: str) -> str:
+    return " ".join(
+        unicodedata.normalize("NFKC", description).casefold().split()
+    ).strip(".")
 
 
 @dataclass(frozen=True)
@@ -202,6 +214,8 @@ def _parse(
         }
         for _, cells in rows
     ]
+    if stated := _MNE_ORIGIN.search(text):
+        origin = origin or _timestamp(stated[1])
     return mne.Annotations(
         onset,
         duration,
@@ -240,9 +254,14 @@ class _Clock:
             seconds = float(parts[3].replace(",", "."))
             return 3600 * int(parts[1]) + 60 * int(parts[2]) + seconds
         number = parse_number(cell, self.decimal)
+        if self.origin and column.name not in _NAMES["duration"].split():
+            raise ValueError(
+                f"{where}, but other lines have dates. Correct it, or remove the line."
+            )
         if number is None:
             raise ValueError(
-                f"{where}, which is not a number. Correct it, or remove the line."
+                f"{where}, which is neither a number nor a date such as 2024-01-31 "
+                "14:05:09.5. Correct it, or remove the line."
             )
         unit = column.unit or (self.unit if self.unit in _SECONDS else "s")
         if unit not in _SECONDS:
@@ -253,9 +272,9 @@ class _Clock:
 
 
 def _origin(onsets: list[str]) -> datetime | None:
-    """Give the moment from which dated onsets count, if all are dated."""
+    """Give the moment from which dated onsets count, if any are dated."""
     moments = [moment for moment in map(_timestamp, onsets) if moment]
-    if not moments or len(moments) < len(onsets):
+    if not moments:
         return None
     # MNE writes the onsets of an undated recording as dates from 1 January 1970.
     first = min(moments)

@@ -154,7 +154,8 @@ def read_raw_neo(
         )
     takes_folder = getattr(reader_class, "rawmode", "") == "one-dir"
     if takes_folder:
-        arguments = {"dirname": str(path if path.is_dir() else path.parent)}
+        path = path if path.is_dir() else path.parent
+        arguments = {"dirname": str(path)}
     else:
         arguments = {"filename": str(path)}
     file = NeoFile(reader_class, arguments | dict(reader_options or {}))

@@ -71,13 +71,16 @@ def split_table(
     line_number = number + 2
     try:
         for cells in map(_tidy, reader):
+            # A spreadsheet's "#DIV/0!" is no comment.
+            if cells and re.match(r"#+(\s|$)", cells[0]) or cells == header:
+                cells = []
             if any(cells[len(header) :]):
                 raise ValueError(
                     f"Line {line_number} of {name} has {len(cells)} cells, but the "
                     f"header has {len(header)}. Put cells that hold {delimiter!r} in "
                     "quotes, or save with another delimiter."
                 )
-            if any(cells) and cells != header and not cells[0].startswith("#"):
+            if any(cells):
                 rows.append((line_number, cells + [""] * (len(header) - len(cells))))
             line_number = number + 2 + reader.line_num
     except csv.Error as error:

@@ -36,6 +36,14 @@ def test_a_fast_channel_does_not_resample_the_eeg(tmp_path):
     assert_allclose(raw.get_data(["C3"], 5, 50)[0], values[5:50], atol=1e-3)
 
 
+def test_annotations_in_a_code_page(tmp_path):
+    path = tmp_path / "a.edf"
+    noise(["C3", "C4"]).set_annotations(mne.Annotations(1, 0, "d_but")).export(path)
+    path.write_bytes(path.read_bytes().replace(b"d_but", "début".encode("latin-1")))
+    with pytest.warns(RuntimeWarning, match="read as Latin-1"):
+        assert read_recording(path).annotations.description[0] == "début"
+
+
 def test_epochs_are_known_by_content(tmp_path):
     epochs = mne.make_fixed_length_epochs(noise(["C3", "C4"]), preload=True)
     epochs.save(tmp_path / "a.fif", verbose="error")

@@ -32,6 +32,7 @@ def read(tmp_path):
         "onset\tduration\ttrial_type\n1.5\t0.25\tspike\n1200.125\tn/a\tpointe é\n",
         " LABEL ; Start (ms) ; End_ms\npointe é;1200125;1200125\nspike;1500;1750\n",
         'onset  duration  event\n1.5  0.25  spike\n1200.125  0  "pointe é"\n',
+        "# MNE-Annotations\n# " + CLEAN + "# checked, twice, by eye, today\n",
     ],
 )
 def test_spellings_of_one_table(read, content):
@@ -64,6 +65,9 @@ def test_ambiguity_needs_an_option(read, content, message, options, onset):
         ("onset,duration\n1,5,0,25", "Line 2 .* 4 cells"),
         ("onset;duration\n1,5;0.25", "mixes decimal marks"),
         ("onset\n\n1\nsoon", "'soon' on line 4"),
+        ("onset,type\n#DIV/0!,a", "'#DIV/0!' on line 2"),
+        ("onset\n2020-01-02 03:04:05\n7", "'7' on line 3 .* other lines have dates"),
+        ("onset\n02/01/2020 03:04:05", "nor a date such as"),
         ("onset (samples)\n100", "unknown unit"),
         ("onset,Onset\n1,2", "could be any of"),
         ("start,end\n5,2", "line 2 .* ends before"),
@@ -84,6 +88,8 @@ def test_rows_without_onset_and_select(read):
     with pytest.warns(RuntimeWarning, match="without an onset: '4'"):
         events = read(CLEAN + "n/a,0,spike\n", select="spike")
     assert events.onset.tolist() == [1.5]
+    with pytest.warns(RuntimeWarning, match="also has events called 'Spike.'"):
+        assert len(read(CLEAN + "3,0,Spike.\n", select="spike")) == 1
     with pytest.raises(ValueError, match="no events called 'ripple'.*'spike'"):
         read(CLEAN, select=["ripple"])
 
