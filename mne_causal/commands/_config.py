@@ -17,6 +17,8 @@ def read_config(path: Path) -> tuple[dict[str, str], list[str]]:
         stored = tomllib.loads(read_text(path, None))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}.") from error
+    except ValueError as error:
+        raise UsageError(f"{path} is not text in UTF-8. Save it as such.") from error
     files = stored.pop("files", [])
     texts = {name.replace("-", "_"): _as_text(value) for name, value in stored.items()}
     return texts, list(map(str, files if isinstance(files, list) else [files]))

@@ -3,8 +3,6 @@
 import shlex
 from pathlib import Path
 
-import numpy as np
-
 from .._utils.files import atomic_path
 from ..simulation import simulate_ripples
 from ._errors import UsageError
@@ -20,7 +18,8 @@ def run_demo(out: Path, overwrite: bool) -> int:
     if path.exists() and not overwrite:
         raise UsageError(f"{path} exists. Pass --overwrite, or choose another --out.")
     simulation = simulate_ripples(rng=0)
-    raw, n_ripples = simulation.inst, np.size(simulation.event_times)
+    assert simulation.event_times is not None
+    raw, n_ripples = simulation.inst, len(simulation.event_times)
     out.mkdir(parents=True, exist_ok=True)
     with atomic_path(path, overwrite) as partial:
         raw.save(partial)

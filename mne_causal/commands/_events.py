@@ -14,10 +14,10 @@ from .._export import _as_text as as_cell
 from .._options import parse_value
 from .._signals import Recording
 from .._signals._recording import is_break
-from .._utils.log import listing
+from .._utils.log import listing, warn
 from ..events._scan import open_recording
 from ..events._spans import DETECTED_KINDS
-from ..io import read_event_table
+from ..io._event_tables import read_event_table, select_events
 from ._paths import beside, names_a_file
 from ._settings import Events
 
@@ -53,25 +53,36 @@ def find_events(raw: Any, path: Path, settings: Events, picks: Any) -> Any:
                 "threshold=3, or give your own events."
             )
         return found
+    owner = path.name
     if name is None or name in raw.annotations.description:
-        events, wanted = raw.annotations, [*filter(None, [name]), *(wanted or ())]
+        events, wanted = raw.annotations, (*filter(None, [name]), *(wanted or ()))
     elif name in raw.ch_names:
         events = _from_triggers(recording, name)
     elif names_a_file(name, path.parent):
-        events = _from_table(recording, beside(name, path), settings)
+        table = beside(name, path)
+        events, owner = _from_table(recording, table, settings), table.name
     else:
+        own = listing(sorted(set(raw.annotations.description))) or "it has none"
         raise ValueError(
             f"Unknown events {name!r}. Use {', '.join(DETECTED_KINDS)}, an event "
             "table, a trigger channel, or the description of some of the recording's "
-            f"annotations ({_kinds(raw.annotations)})."
+            f"annotations ({own})."
         )
-    if absent := [kind for kind in wanted or () if kind not in events.description]:
+    if wanted:
+        return select_events(events, wanted, owner)
+    return events[~is_break(events)]
+
+
+def select_epochs(epochs: Any, settings: Events) -> Any:
+    """Keep the conditions that ``--select`` names."""
+    if absent := [
+        name for name in settings.select or () if name not in epochs.event_id
+    ]:
         raise ValueError(
-            f"There are no events called {listing(absent)} (there are: "
-            f"{_kinds(events)})."
+            f"There are no epochs called {listing(absent)}. The conditions are "
+            f"{listing(list(epochs.event_id))}."
         )
-    keep = np.isin(events.description.tolist(), wanted) if wanted else ~is_break(events)
-    return events[keep]
+    return epochs[list(settings.select)] if settings.select else epochs
 
 
 def write_events(raw: Any, events: Any, path: Path) -> None:
@@ -122,6 +133,11 @@ def _from_table(recording: Recording, path: Path, settings: Events) -> Any:
     events = read_event_table(
         path, unit=settings.unit, decimal=settings.decimal, encoding=settings.encoding
     )
+    named = {name for names in events.ch_names for name in names}
+    if unknown := sorted(named - set(recording.raw.ch_names)):
+        warn(
+            f"{path.name} names channels that the recording lacks: {listing(unknown)}."
+        )
     # The table's BAD spans count like the recording's own.
     breaks = events[is_break(events)]
     if len(breaks):
@@ -129,7 +145,3 @@ def _from_table(recording: Recording, path: Path, settings: Events) -> Any:
         onsets = starts + recording.first_time
         recording.raw.annotations.append(onsets, stops - starts, breaks.description)
     return events
-
-
-def _kinds(annotations: Any) -> str:
-    return listing(sorted(set(annotations.description))) or "none"

@@ -44,10 +44,8 @@ def regions_of(reading: Reading) -> Any:
     return list(shanks) if shanks else _members(reading)
 
 
-def choose_channels(
-    inst: Any, source: Source, reading: Reading
-) -> tuple[dict[str, Any], list[str]]:
-    """Mark channels bad; give the arguments that pick the rest, and notes."""
+def choose_channels(inst: Any, source: Source, reading: Reading) -> dict[str, Any]:
+    """Mark channels bad and say which; give the arguments that pick the rest."""
     bads = [name for name in reading.bads or () if name in inst.ch_names]
     if absent := [name for name in reading.bads or () if name not in bads]:
         warn(f"--bads names {listing(absent)}, which this recording does not have.")
@@ -69,7 +67,10 @@ def choose_channels(
         # As in MNE, a channel that is picked by name is used even if it is bad.
         reasons = {name: why for name, why in reasons.items() if name not in names}
         arguments["picks"] = [name for name in names if name not in bads]
-    return arguments, [f"Left out {name!r}: {why}." for name, why in reasons.items()]
+    for reason in dict.fromkeys(reasons.values()):
+        names = [name for name, why in reasons.items() if why == reason]
+        warn(f"Left out {listing(names, len(names))}: {reason}.")
+    return arguments
 
 
 def _members(reading: Reading) -> dict[str, tuple[Any, ...]]:
@@ -86,10 +87,9 @@ def _by_shank(reading: Reading) -> dict[str, tuple[Any, ...]] | None:
 
 
 def _label_time_courses(path: Path, reading: Reading) -> Any:
-    if not reading.labels:
-        raise ValueError(f"{path.name} is a source estimate. Name --labels and --src.")
     labels: Any = []
-    for file in map(existing_path, reading.labels):
+    files = [existing_path(name) for name in reading.labels or ()]
+    for file in files:
         if file.suffix == ".label":
             labels.append(mne.read_label(file))
         elif file.suffix == ".annot":
@@ -97,13 +97,13 @@ def _label_time_courses(path: Path, reading: Reading) -> Any:
             labels += mne.read_labels_from_annot(
                 subject.name, annot_fname=file, subjects_dir=subject.parent
             )
-        elif len(reading.labels) == 1:
+        elif len(files) == 1:
             labels = file
         else:
             raise ValueError(f"{file.name} is neither a .label nor an .annot file.")
     return as_signals(
         mne.read_source_estimate(path),
-        labels=labels,
+        labels=labels or None,
         src=reading.src and mne.read_source_spaces(existing_path(reading.src)),
         label_mode=reading.label_mode,
     )

@@ -16,7 +16,7 @@ from .._export import write_table
 from .._regions import average_regions, between_regions
 from .._results import save_connectivity
 from .._signals import as_signals
-from .._utils.log import collect_warnings, listing, logger, warn
+from .._utils.log import collect_warnings, logger, warn
 from ..events._spans import DETECTED_KINDS
 from ..io import read_recording
 from ..stats import significance
@@ -24,7 +24,7 @@ from ..viz import make_report
 from ..viz._reading import read_links
 from ..viz._sections import Section
 from ._errors import explain
-from ._events import find_events, write_events
+from ._events import find_events, select_epochs, write_events
 from ._inputs import Source
 from ._paths import beside, is_recording, names_a_file
 from ._reading import choose_channels, open_source, regions_of
@@ -40,7 +40,7 @@ _LINKS_PRINTED = 3
 class Outcome:
     """What became of a recording: its files' content by name, or the error."""
 
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
     summary: list[str] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
@@ -63,13 +63,12 @@ def analyse(
     source: Source, settings: Settings, n_jobs: int | None, level: str
 ) -> Outcome:
     """Compute a recording's files, or say why that failed."""
-    outcome = Outcome()
-    with mne.use_log_level(level), collect_warnings() as raised:
+    with mne.use_log_level(level), collect_warnings() as notes:
+        outcome = Outcome(notes)
         try:
-            _fill(outcome, raised, source, settings, n_jobs)
+            _fill(outcome, source, settings, n_jobs)
         except Exception as error:  # One bad file must not end a study.
             outcome.error = explain(error)
-    outcome.notes += [f"Warning: {message}" for message in raised]
     return outcome
 
 
@@ -85,56 +84,52 @@ def _alone() -> Iterator[None]:
 
 
 def _fill(
-    outcome: Outcome,
-    raised: list[str],
-    source: Source,
-    settings: Settings,
-    n_jobs: int | None,
+    outcome: Outcome, source: Source, settings: Settings, n_jobs: int | None
 ) -> None:
     with _alone():
         inst = open_source(source, settings.reading)
     outcome.inputs = source.fingerprint(inst, settings)
-    is_raw = isinstance(inst, mne.io.BaseRaw)
-    if settings.reading.preload or not is_raw:
+    if isinstance(inst, mne.BaseEpochs):
+        inst = select_epochs(inst.load_data(), settings.events)
+    elif settings.reading.preload:
         inst.load_data()
-    if not is_raw and settings.events.select:
-        if absent := [k for k in settings.events.select if k not in inst.event_id]:
-            raise ValueError(
-                f"There are no epochs called {listing(absent)} (there are: "
-                f"{listing(list(inst.event_id))})."
-            )
-        inst = inst[list(settings.events.select)]
-    arguments, outcome.notes = choose_channels(inst, source, settings.reading)
-    events = find_events(inst, source.path, settings.events, arguments.get("picks"))
-    results = _compute(
-        inst, source, settings, events=events, n_jobs=n_jobs, **arguments
-    )
+    chosen = choose_channels(inst, source, settings.reading)
+    events = find_events(inst, source.path, settings.events, chosen.get("picks"))
+    results = _compute(inst, source, settings, events=events, n_jobs=n_jobs, **chosen)
     if events is not None:
         outcome.summary.append(f"{len(events)} events")
     outcome.summary += [line for result in results for line in _strongest(result)]
 
     logger.info("Drawing the report")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, mne.use_log_level("warning"):
         stem = f"{Path(folder) / source.name}."
         if settings.events.events in DETECTED_KINDS:
             write_events(inst, events, Path(f"{stem}events.tsv"))
-        with _alone(), mne.use_log_level("warning"):
+        with _alone():
             for method, result in zip(settings.measures.method, results, strict=True):
                 _save(result, stem + method, settings)
-            data = {"raw": inst, "events": events} if is_raw else {"epochs": inst}
-            report = make_report(results, title=source.name, **data)
-            notes = outcome.notes + [f"Warning: {message}" for message in raised]
-            lines = [[line] for line in [f"File: {source.path.name}", *notes]]
+            report = _draw(results, inst, events, source.name)
+            lines = [[line] for line in [f"File: {source.path.name}", *outcome.notes]]
             Section(report, "Recording", "notes").table(["Note"], lines, "Notes")
             report.save(f"{stem}report.html", open_browser=False)
         outcome.files = {p.name: p.read_bytes() for p in sorted(Path(folder).iterdir())}
+
+
+def _draw(results: list[Any], inst: Any, events: Any, title: str) -> mne.Report:
+    try:
+        if isinstance(inst, mne.BaseEpochs):
+            return make_report(results, epochs=inst, title=title)
+        return make_report(results, raw=inst, events=events, title=title)
+    except Exception as error:  # Hours of computing must not be lost over a figure.
+        warn(f"The report has no figures, because drawing failed: {explain(error)}")
+        return mne.Report(title=title)
 
 
 def _compute(
     inst: Any, source: Source, settings: Settings, **arguments: Any
 ) -> list[Any]:
     measures, options = settings.measures, dict(settings.options)
-    chosen = {name: arguments.get(name) for name in ("picks", "names")}
+    chosen: dict[str, Any] = {name: arguments.get(name) for name in ("picks", "names")}
     if measures.indices:
         names = as_signals(inst, **chosen).names
         arguments["indices"] = read_pairs(measures.indices, names)

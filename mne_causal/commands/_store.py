@@ -7,7 +7,7 @@ written first, so the files of an interrupted run are known to be its own.
 import hashlib
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,19 +63,23 @@ class Entry:
         record = self.record()
         return self._present(record["files"]) if record else []
 
-    def write(self, files: Mapping[str, bytes], **details: Any) -> None:
-        """Replace the record and its files."""
+    def write(
+        self, files: Mapping[str, bytes], inputs: Collection[str], **details: Any
+    ) -> None:
+        """Replace the record and its files, but for an old one that is now an input."""
         self.folder.mkdir(parents=True, exist_ok=True)
         old = self.record()
         # Were an old file to outlive its record, a rerun could not tell whose it is.
         for name in self._present(files):
             (self.folder / name).unlink()
         for name in self.kept():
-            if old and sha256_of(self.folder / name) == old["files"][name]:
+            content = sha256_of(self.folder / name)
+            if old and content == old["files"][name] and content not in inputs:
                 (self.folder / name).unlink()
         record = {
             "version": __version__,
             "settings": self._settings(),
+            "inputs": inputs,
             **details,
             "files": {n: hashlib.sha256(data).hexdigest() for n, data in files.items()},
         }

@@ -18,6 +18,7 @@ from .._utils.log import collect_warnings
 from .._utils.parallel import parallel_map
 from ..stats import read_significance
 from ..viz import make_group_report
+from ..viz._reading import container_of
 from ._errors import FAILED, UsageError
 from ._inputs import Source, find_sources
 from ._reading import open_source
@@ -59,20 +60,23 @@ def run_study(run: Run) -> int:
         for number, outcome in enumerate(outcomes if pending else (), start=1):
             source = pending[number - 1]
             count = f"[{number}/{len(pending)}] " * is_study
-            print(f"{count}{source.name}{': failed' * bool(outcome.error)}")
-            for line in outcome.notes + ([] if outcome.error else outcome.summary):
-                print(f"  {line}")
-            sys.stdout.flush()
+            lines = [f"Note: {note}" for note in outcome.notes] + outcome.summary
+            if outcome.error:
+                lines.append(f"Failed: {outcome.error}" if is_study else "Failed.")
+            print(count + source.name, *lines, sep="\n  ", flush=True)
             if outcome.error:
                 failures[source.name] = outcome.error
             else:
                 entries[source.name].write(
                     outcome.files,
+                    outcome.inputs,
                     recording=str(source.path),
-                    inputs=outcome.inputs,
                     notes=outcome.notes,
                 )
 
+    for source in sources:
+        if source.name in failures:
+            print(f"error: {source.path}: {failures[source.name]}", file=sys.stderr)
     if is_study:
         done = [source for source in sources if source.name not in failures]
         _report_on_group(group, done, entries, failures, running.overwrite)
@@ -82,10 +86,6 @@ def run_study(run: Run) -> int:
         for method in settings.measures.method:
             print(f"Result: {out / sources[0].name}.{method}.nc")
         print(f"Report: {out / sources[0].name}.report.html")
-    sys.stdout.flush()
-    for source in sources:
-        if source.name in failures:
-            print(f"error: {source.path}: {failures[source.name]}", file=sys.stderr)
     return FAILED if failures else 0
 
 
@@ -108,7 +108,7 @@ def _pending(
             pending.append(source)
     if group is not None:
         obstacle, record = group.obstacle(), group.record()
-        if record and group.kept() and not record["inputs"].keys() <= entries.keys():
+        if record and group.kept() and not entries.keys() >= set(record["inputs"]):
             obstacle = f"{_GROUP_REPORT} holds other recordings"
         obstacles.append(obstacle)
     if found := list(filter(None, obstacles)):
@@ -175,9 +175,8 @@ def _report_on_group(
 ) -> None:
     settings = group.settings
     inputs = {s.name: (entries[s.name].record() or {})["inputs"] for s in done}
-    details = {"inputs": inputs, "failures": failures}
     record = group.record() or {}
-    current = all(record.get(key) == value for key, value in details.items())
+    current = (record.get("inputs"), record.get("failures")) == (inputs, failures)
     if current and group.kept() and not overwrite:
         return
     read = read_result if settings.test is None else read_significance
@@ -188,13 +187,11 @@ def _report_on_group(
     info: Any = None
     with suppress(Exception), _quietly():
         info = open_source(done[0], settings.reading).info
-    nodes = {
-        n for each in results.values() for n in getattr(each[0], "con", each[0]).names
-    }
+    nodes = {name for each in results.values() for name in container_of(each[0]).names}
     if info is not None and not nodes <= set(info["ch_names"]):
         info = None
     report = make_group_report(results, failures=failures, info=info)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / _GROUP_REPORT
         report.save(path, open_browser=False, verbose="warning")
-        group.write({_GROUP_REPORT: path.read_bytes()}, **details)
+        group.write({_GROUP_REPORT: path.read_bytes()}, inputs, failures=failures)

@@ -188,10 +188,12 @@ def test_neuroscope_regions_and_the_table_of_detected_events(cli, no_figures):
     expected = region_connectivity(raw, "rdcs", events=events, order=6, combine="mean")
     assert_saved("out/rat.rdcs.nc", expected)
     assert "\t'+CA3" in Path("out/rat.events.tsv").read_text()
-    cli(f"{run} --events out/rat.events.tsv --out again")
-    assert_saved("again/rat.rdcs.nc", expected)
+    edited = f"{run} --events out/rat.events.tsv --out out"
+    cli(f"{edited} --overwrite")
+    assert_saved("out/rat.rdcs.nc", expected)
+    assert "up to date" in cli(edited).out
     Path("rat.xml").write_text(Path("rat.xml").read_text().replace("1250", "1252"))
-    assert "a changed input" in cli(f"{run} {detect}", code=2).err
+    assert "a changed input" in cli(edited, code=2).err
 
 
 def test_epochs_and_arrays(cli, record, no_figures):
@@ -229,6 +231,13 @@ def test_a_clinical_edf(cli, record):
         "Add them to --bads"
         in cli("run a.edf --method granger --no-screen --out b", code=1).err
     )
+
+
+def test_a_result_outlives_a_failed_figure(cli, record, monkeypatch):
+    record("a.fif")
+    monkeypatch.setattr("mne_causal.commands._recording.make_report", None)
+    assert "drawing failed" in cli("run a.fif --method granger --out out").out
+    assert read_connectivity("out/a.granger.nc").n_nodes == 3
 
 
 @dataclass(frozen=True)
@@ -309,3 +318,15 @@ def test_view(cli, record, monkeypatch):
     assert calls == [
         ((path,), {"block": True}) for path in (None, Path.cwd() / "a.fif")
     ]
+
+
+def test_a_source_estimate(cli, record, no_figures):
+    data = record("a.fif").get_data()
+    mne.SourceEstimate(data, [np.arange(2), np.arange(1)], 0, 0.01).save("s")
+    for vertex, name in [(0, "x-lh"), (1, "y-lh"), (0, "z-rh")]:
+        mne.Label([vertex], np.zeros((1, 3)), hemi=name[2:]).save(f"{name}.label")
+    labels = "--labels x-lh.label,y-lh.label,z-rh.label --label-mode mean"
+    cli(f"run s-lh.stc {labels} --method granger --order 2 --out out")
+    names = ["x-lh", "y-lh", "z-rh"]
+    expected = causal_connectivity(data, "granger", sfreq=100, names=names, order=2)
+    assert_saved("out/s-lh.granger.nc", expected)
