@@ -15,7 +15,8 @@ from ._events_panel import EventsPanel
 from ._settings_panel import SettingsPanel
 from ._workspace import Workspace
 
-_WIDTH = 44  # in characters
+EVENTS_TAB, ANALYSIS_TAB = 1, 2
+_WIDTH = 45  # in characters
 
 
 class Sidebar(QWidget):
@@ -35,7 +36,7 @@ class Sidebar(QWidget):
             panel.setAutoFillBackground(False)
             area.viewport().setAutoFillBackground(False)
             self.tabs.addTab(area, title)
-        self.tabs.setCurrentIndex(2)
+        self.tabs.setCurrentIndex(ANALYSIS_TAB)
         self.run_button = QPushButton("Run", toolTip="Run the analysis (Ctrl+Return)")
         self.run_button.setShortcut("Ctrl+Return")
         self.run_button.setStyleSheet(
@@ -45,7 +46,7 @@ class Sidebar(QWidget):
             "QPushButton:disabled {background: #9db4c2}"
         )
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 4, 0, 4)
+        layout.setContentsMargins(6, 4, 6, 4)
         layout.addWidget(self.tabs)
         layout.addWidget(self.run_button)
         self.setFixedWidth(_WIDTH * self.fontMetrics().horizontalAdvance("0"))
@@ -54,7 +55,7 @@ class Sidebar(QWidget):
         """Show a recording's channels and events."""
         for panel in (self.channels, self.events, self.settings):
             panel.follow(workspace)
-        self.tabs.setTabEnabled(1, workspace.is_raw)
+        self.tabs.setTabEnabled(EVENTS_TAB, workspace.is_raw)
 
     def show_events(self, kind: str) -> None:
         """List one kind of event from its first, and have the next run use them."""

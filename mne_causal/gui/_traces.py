@@ -107,7 +107,7 @@ class Traces(QWidget):
             # It stores these for all later browsers.
             size, browser.mne.overview_mode = self._preferences
             browser.resize(size)
-            with warnings.catch_warnings():
+            with mne.use_log_level("warning"), warnings.catch_warnings():
                 # PySide warns as the browser disconnects its toolbar's separators.
                 warnings.filterwarnings("ignore", ".*Failed to disconnect")
                 browser.close()
@@ -138,7 +138,7 @@ class Traces(QWidget):
             options |= {"n_epochs": 10, "picks": "all", "events": False}
         inst.info["bads"] = [name for name in inst.ch_names if name in self._bads]
         options |= {"n_channels": 16, "precompute": False}
-        with mne.viz.use_browser_backend("qt"):
+        with mne.use_log_level("warning"), mne.viz.use_browser_backend("qt"):
             self._embed(inst.plot(show=False, **options))
         if workspace.is_raw:
             self._restyle_regions()

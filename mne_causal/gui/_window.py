@@ -3,23 +3,26 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import mne
-from qtpy.QtCore import QEventLoop, Qt, Signal
+import numpy as np
+from PIL import Image
+from qtpy.QtCore import QBuffer, QEventLoop, Qt, Signal
 from qtpy.QtWidgets import QApplication, QGridLayout, QMainWindow, QWidget
 
 from .._utils.checks import check_choice
 from .._utils.files import atomic_path
 from .._utils.log import collect_warnings
-from .._utils.types import PathLike
+from .._utils.types import Array, PathLike
 from ..events._spans import DETECTED_KINDS
 from ._activity import Activity, Banner
 from ._forms import plain_label
 from ._outcome import Outcome, is_result_file
 from ._result_view import ResultView
-from ._sidebar import Sidebar
+from ._sidebar import ANALYSIS_TAB, EVENTS_TAB, Sidebar
 from ._toolbar import FIGURE_TYPES, Toolbar
 from ._traces import Traces
 from ._workspace import Detection, Workspace
@@ -89,6 +92,7 @@ class Explorer(QMainWindow):
             Its options, as in :mod:`mne_causal.events`.
         """
         check_choice("detector", detector, DETECTED_KINDS)
+        self._sidebar.tabs.setCurrentIndex(EVENTS_TAB)
         self._sidebar.events.detector.setCurrentText(detector)
         self._sidebar.events.options.fill(options)
         self._detect()
@@ -107,6 +111,7 @@ class Explorer(QMainWindow):
             is a description in the list of events, such as ``"ripple"``.
         """
         self._current()
+        self._sidebar.tabs.setCurrentIndex(ANALYSIS_TAB)
         self._sidebar.settings.fill(method, arguments, test)
         self._run()
 
@@ -203,6 +208,18 @@ class Explorer(QMainWindow):
             self._write(fname, overwrite, lambda path: report.save(path, **options))
 
         self._activity.start("Making the report", self._shown().report, save)
+
+    def screenshot(self) -> Array:
+        """Take a picture of the window.
+
+        Returns
+        -------
+        image : ndarray of uint8, shape (height, width, 3)
+            Its pixels.
+        """
+        QApplication.processEvents()
+        self.grab().save(buffer := QBuffer(), "BMP")
+        return np.asarray(Image.open(BytesIO(buffer.data().data())).convert("RGB"))
 
     def closeEvent(self, event: Any) -> None:
         """Cancel the work in the background, and free the browser and OpenGL."""

@@ -94,6 +94,8 @@ class Workspace:
 
     def detect(self, detector: str, options: Mapping[str, Any]) -> Detection:
         """Run ``detect_<detector>`` on the ticked channels."""
+        if not self.is_raw:
+            raise ValueError("Events are detected in a Raw, but these are Epochs.")
         arguments = {**self.picks_argument, **options}
         if detector == "discharges" and any(m.kind == "seizure" for m in self.marks):
             # The seizures as reviewed, rather than detected anew.

@@ -94,7 +94,9 @@ def test_threshold_and_mask(chain, open_window, press, type_in):
     assert arrows(drawn(window, "graph").shown) == {(0, 1), (1, 2)}
     assert "(p = 0.005)" in window._view.readout.text()
     assert not window._view.timeline.isVisible()
+    masked = window.screenshot()
     press(window, controls.masked)
+    assert (window.screenshot() != masked).any(axis=2).mean() > 0.05
     assert len(drawn(window, "graph").shown.values) == 6
     type_in(controls.threshold, "0.1")
     assert np.argwhere(np.isfinite(matrix(window))).tolist() == [[0, 1], [1, 2]]
