@@ -16,7 +16,7 @@ def add_conditions(states: States, links: list[Link], count: int) -> list[Link]:
     if count >= len(signals) - 2:
         return [link._replace(given=signals - {link.seed}) for link in links]
     for _ in range(count):
-        candidates = defaultdict(set)
+        candidates: dict[tuple[int, frozenset[int]], set[int]] = defaultdict(set)
         for seed, target, given in links:
             candidates[target, given] |= signals - given - {seed}
         gains = states.information(

@@ -24,8 +24,8 @@ from ._states import Link, States, run_searches
 
 # A new twin is one of the nearest states. With only a few to choose from, or if they
 # are dropped too soon, surrogates vary less than real seeds do and p-values are too
-# small. Followed however far they stray, twins lose a nonlinear tie to the conditions.
-_N_TWINS = 20
+# small. Too many, or followed too far, they lose a nonlinear tie to the conditions.
+_N_TWINS = 12
 _LEASH = 2
 _MOST_SKIPPED = 400
 _QUERY_CHUNK = 4096
@@ -106,7 +106,7 @@ class _Twins:
         conditions = self.states.past(self.given)
         donors = _follow_twins(conditions, self.twins, self.radii, self.memory, choices)
         mismatch = conditions - conditions[:, donors]
-        values = {}
+        values: dict[Link, float] = {}
         for seed, links in self.links.items():
             # einsum, since BLAS would start threads of its own inside ours.
             correction = np.einsum("sc,cr->sr", self.slopes[seed], mismatch)
