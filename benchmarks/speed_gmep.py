@@ -1,7 +1,5 @@
 """GMEP beside scikit-learn's ARDRegression, at the size of the thesis's fMRI data."""
 
-import tracemalloc
-
 import numpy as np
 import psutil
 from sklearn.linear_model import ARDRegression
@@ -11,7 +9,7 @@ from mne_causal._utils.parallel import limit_cores
 from mne_causal.methods import fit_gmep
 from mne_causal.simulation import simulate_mar
 
-from .harness import arguments, best_time, publish
+from .harness import arguments, best_time, peak_megabytes, publish
 
 N_SIGNALS, N_TIMES, ORDER = 26, 7200, 5
 
@@ -19,16 +17,6 @@ N_SIGNALS, N_TIMES, ORDER = 26, 7200, 5
 def fit_ard(design, targets):
     weights = [ARDRegression().fit(design, target).coef_ for target in targets]
     return np.reshape(weights, (N_SIGNALS, N_SIGNALS, ORDER)).swapaxes(0, 1)
-
-
-def peak_megabytes(function):
-    """Give the process's resident size plus the most that the call allocates."""
-    resident = psutil.Process().memory_info().rss
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return (resident + peak) / 1e6
 
 
 def main():
@@ -62,6 +50,7 @@ def main():
         seconds = best_time(fit, 2, warm_up=False)
         with limit_cores(1):
             one_core = best_time(fit, 2, warm_up=False)
+        resident = psutil.Process().memory_info().rss / 1e6
         rows.append(
             {
                 "prior": prior,
@@ -69,7 +58,7 @@ def main():
                 "GMEP on one core (s)": one_core,
                 "ARDRegression (s)": peer,
                 "times as fast": peer / seconds,
-                "peak memory (MB)": round(peak_megabytes(fit)),
+                "peak memory (MB)": round(resident + peak_megabytes(fit)),
                 "RMS error, GMEP": np.sqrt(np.mean((model.coefficients - truth) ** 2)),
                 "RMS error, ARDRegression": np.sqrt(np.mean((theirs - truth) ** 2)),
             }

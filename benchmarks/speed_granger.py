@@ -6,6 +6,7 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.harness import arguments, best_time, publish
 from mne_causal import causal_connectivity
+from mne_causal._utils.parallel import limit_cores
 from mne_causal.methods import Pairs
 from mne_causal.simulation import simulate_var
 
@@ -33,7 +34,10 @@ def main():
     data = simulate_var(coefficients, N_TIMES, rng=rng).inst.get_data()
     assert_allclose(ours(data), theirs(data), rtol=1e-6)
     our_time = best_time(lambda: ours(data), 30)
-    their_time = best_time(lambda: theirs(data), 3, warm_up=False)
+    their_time = best_time(lambda: theirs(data), 2, warm_up=False)
+    # BLAS threads can slow the peer down, so it gets the better of the two settings.
+    with limit_cores(1):
+        their_time = min(their_time, best_time(lambda: theirs(data), 3, warm_up=False))
     row = {
         "Case": f"Granger, {N_SIGNALS} × {N_TIMES:,} samples, order {ORDER}",
         "mne-causal (ms)": 1e3 * our_time,
@@ -45,7 +49,8 @@ def main():
         [row],
         "All ordered pairs, conditional, through `causal_connectivity`, beside one "
         "`VAR.fit` and a `test_causality` per pair, whose F statistic gives the same "
-        "value to 1e-6. Each time is the best of several runs.",
+        "value to 1e-6. Each time is the best of several runs; statsmodels' is on one "
+        "core or all, whichever is faster.",
         timed=True,
     )
 

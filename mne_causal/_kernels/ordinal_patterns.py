@@ -15,10 +15,12 @@ from .._utils.types import Array
 
 # Bit sets cost n_patterns² / 64 per sample, and plain counting costs 1.
 _MOST_PATTERNS_FOR_BITS = 6
+# On short signals, logarithms would take as long as the counting.
+_X_LOG_X = np.arange(2**13) * np.log2(np.maximum(np.arange(2**13), 1))
 
 
 def encode(array: Array, dimension: int, delay: int, out: Array) -> None:
-    """Number each rank order, into ``out``. Of equal samples, the later is larger."""
+    """Write each rank order's number into ``out``; of ties, the later is larger."""
     width = out.shape[1]
     parts = [array[:, k * delay : k * delay + width] for k in range(dimension)]
     out[:] = 0
@@ -82,7 +84,7 @@ def _popcount(context: Any, word: Any) -> Any:
 
 @njit(cache=True, nogil=True)
 def _x_log_x(count: int) -> float:
-    return count * np.log2(count) if count > 1 else 0.0
+    return _X_LOG_X[count] if count < len(_X_LOG_X) else count * np.log2(count)
 
 
 @njit(cache=True, nogil=True)

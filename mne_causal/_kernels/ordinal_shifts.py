@@ -123,7 +123,7 @@ def _stratify(
     ends = np.empty(n_strata, np.int64)
     n_rows = n_filled = 0
     for stratum in range(n_strata):
-        size = np.int64(places[stratum])
+        size = np.int64(places[stratum]).item()
         places[stratum] = n_rows
         if size:
             n_rows += size

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import mne
 import numpy as np
@@ -253,7 +253,7 @@ def _draw_image(
         time_edges,
         delay_edges,
         np.where(hidden, np.nan, values),
-        norm=colors.norm,
+        norm=cast(Normalize, colors.norm),
         cmap=colors.cmap,
         rasterized=True,
     )

@@ -83,7 +83,8 @@ def plot_relations(
     width, height = graph_size(layout)
     axes = single_axes(axes, (width - 0.6, height + 0.4))
     nodes = Nodes(axes, names, layout)
-    relations = _classify(*(item.matrix() for item in links), threshold)
+    direct, circular, common, independent = (item.matrix() for item in links)
+    relations = _classify(direct, circular, common, independent, threshold)
 
     def outline(kind: str, width: float) -> Array:
         seeds, targets = np.nonzero(relations[kind])

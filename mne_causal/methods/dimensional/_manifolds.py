@@ -54,7 +54,8 @@ def local_dimensions(squared: Array, ks: Array, trim: float) -> LocalDimensions:
     measured = np.isfinite(values) & (values > 0)
     values[~measured] = 0
     n_dropped = int(trim * values.shape[1])
-    low, high = np.sort(values)[:, [n_dropped, -1 - n_dropped], None].swapaxes(0, 1)
+    ends = [n_dropped, -1 - n_dropped]
+    low, high = np.partition(values, ends)[:, ends, np.newaxis].swapaxes(0, 1)
     return LocalDimensions(values, measured & (values >= low) & (values <= high))
 
 

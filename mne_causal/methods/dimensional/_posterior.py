@@ -11,7 +11,7 @@ RELATIONS = ("x_to_y", "circular", "y_to_x", "common", "independent")
 
 _X, _Y, _J, _Z = np.eye(4)
 # A relation, the differences that are 0 in it, and those that are positive.
-_CASES = (
+_CASES: tuple[tuple[str, list[Array], list[Array]], ...] = (
     ("x_to_y", [_J - _Y], [_Y - _X, _Z - _J]),
     ("y_to_x", [_J - _X], [_X - _Y, _Z - _J]),
     ("circular", [_Y - _X, _J - _Y], [_Z - _J]),

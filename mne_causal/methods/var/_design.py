@@ -155,7 +155,8 @@ class Design:
             root = self._inverted(matrix)
             if root.condition[-1] < _GRAM_CONDITION:
                 return root
-        return self._inverted(np.linalg.qr(self._exact_root[:, columns], mode="r"))
+        matrix = np.linalg.qr(self._exact_root[:, columns], mode="r")
+        return self._inverted(np.asarray(matrix))
 
     def _inverted(self, matrix: Array) -> Root:
         scale = np.sqrt(self.n_rows)

@@ -67,7 +67,7 @@ class LinearFit(Fit):
         """
         size, n_signals = self.weights.shape
         rows = self.whitener.reshape(-1, n_signals, size)
-        return np.linalg.qr(rows.transpose(1, 2, 0), mode="r")
+        return np.asarray(np.linalg.qr(rows.transpose(1, 2, 0), mode="r"))
 
     @cached_property
     def seed_whiteners(self) -> Array:
