@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SCREEN := sh tools/with_display.sh
 
-.PHONY: demo test lint doc benchmark validate
+.PHONY: demo test test-pyside6 test-install lint doc benchmark validate
 .SECONDARY:
 
 demo: $(VENV)/has-base
@@ -12,6 +12,15 @@ demo: $(VENV)/has-base
 test: $(VENV)/has-test
 	@sh tools/system_packages.sh
 	$(SCREEN) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+# PySide6 gets a folder of its own, so that the other targets keep to PyQt5.
+test-pyside6: $(VENV)/has-test $(VENV)/pyside6
+	@sh tools/system_packages.sh
+	PYTHONPATH=$(VENV)/pyside6 QT_API=pyside6 PYTEST_QT_API=pyside6 PYQTGRAPH_QT_LIB=PySide6 \
+	  $(SCREEN) $(BIN)/python -m pytest -m gui $(ARGS)
+
+test-install:
+	PYTHON=$(PYTHON) sh tools/check_install.sh
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .
@@ -24,7 +33,7 @@ doc: $(VENV)/has-doc
 	$(SCREEN) $(BIN)/sphinx-build -W --keep-going -b html doc doc/_build/html
 
 benchmark: $(VENV)/has-benchmark
-	@sh tools/system_packages.sh
+	@sh tools/system_packages.sh default-jre-headless
 	for script in benchmarks/speed_*.py; do \
 	  $(SCREEN) $(BIN)/python -m benchmarks.$$(basename $$script .py) $(ARGS) || exit 1; \
 	done
@@ -36,6 +45,9 @@ validate: $(VENV)/has-base
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/pyside6: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --no-compile --target $@ PySide6-Essentials
 
 $(VENV)/has-base: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .

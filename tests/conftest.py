@@ -22,9 +22,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
+def private_folders(tmp_path_factory):
+    """Keep clear of the user's cache, and of the settings that MNE's browser stores."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MNE_CAUSAL_CACHE", str(tmp_path_factory.mktemp("cache")))
+        for name in ("MNE_CAUSAL_CACHE", "_MNE_FAKE_HOME_DIR", "XDG_CONFIG_HOME"):
+            patch.setenv(name, str(tmp_path_factory.mktemp("private")))
         yield
 
 

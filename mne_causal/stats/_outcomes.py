@@ -1,5 +1,6 @@
 """What the tests return, and how it is stored."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._results import read_result, save_connectivity, with_values
+from .._utils.files import atomic_path
 from .._utils.types import Container, PathLike
 
 _COMPANIONS = ("pvalues", "uncorrected", "bias", "statistic")
@@ -92,12 +94,15 @@ class Significance:
                 raise FileExistsError(
                     f"{path} exists. Pass overwrite=True to replace it."
                 )
+        # No file is replaced until all are written.
+        with ExitStack() as stack:
+            for name, path in {"con": Path(fname), **paths}.items():
+                if getattr(self, name) is not None:
+                    partial = stack.enter_context(atomic_path(path, overwrite=True))
+                    save_connectivity(getattr(self, name), partial)
         for name, path in paths.items():
             if getattr(self, name) is None:
                 path.unlink(missing_ok=True)
-            else:
-                save_connectivity(getattr(self, name), path, overwrite=True)
-        save_connectivity(self.con, fname, overwrite=True)
 
 
 def read_significance(fname: PathLike) -> Significance:

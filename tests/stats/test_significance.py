@@ -184,3 +184,17 @@ def test_bootstrap_refuses_too_little_data():
         pytest.warns(match="bias"),
     ):
         bootstrap(linked((11, 2, 9)), "dcs", sfreq=1, order=4, n_resamples=20, rng=0)
+
+
+def test_a_failed_save_leaves_the_old_test_whole(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(2, 2, 300))
+    old, new = (
+        significance(data, "granger", sfreq=100, n_surrogates=39, rng=0)
+        for data in noise
+    )
+    old.save(tmp_path / "test.nc")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    new.bias.attrs["unstorable"] = {"a": 1}
+    with pytest.raises(TypeError):
+        new.save(tmp_path / "test.nc", overwrite=True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
