@@ -59,13 +59,19 @@ class Banner(QFrame):
             f"QPlainTextEdit {{background: {fill}; color: black}}"
         )
         self._text.setPlainText("\n".join(lines))
-        metrics, room = self.fontMetrics(), max(self.parentWidget().width() - 160, 200)
-        rows = sum(
-            1 + metrics.horizontalAdvance(line) // room
-            for line in self.text.splitlines()
-        )
-        self._text.setFixedHeight(min(rows, 5) * (metrics.lineSpacing() + 1) + 12)
+        self._fit()
         self.setVisible(bool(lines))
+
+    def resizeEvent(self, event: Any) -> None:
+        """Make room for the message as it wraps now."""
+        super().resizeEvent(event)
+        self._fit()
+
+    def _fit(self) -> None:
+        metrics, room = self.fontMetrics(), max(self.width() - 200, 200)
+        lines = self.text.splitlines()
+        rows = sum(1 + metrics.horizontalAdvance(line) // room for line in lines)
+        self._text.setFixedHeight(min(rows, 5) * (metrics.lineSpacing() + 1) + 12)
 
 
 def _describe(error: BaseException) -> str:

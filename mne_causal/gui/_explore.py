@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._window import Explorer
 
 # Qt's objects vanish with their last reference, and a caller need not keep one.
-_kept: list[Any] = []
+_kept: set[Any] = set()
 
 
 def explore(
@@ -71,8 +71,8 @@ def explore(
     except BaseException:
         window.close()
         raise
-    _kept.append(window)
-    window.closed.connect(lambda: window in _kept and _kept.remove(window))
+    _kept.add(window)
+    window.closed.connect(lambda: _kept.discard(window))
     window.show()
     if block:
         _block(window)

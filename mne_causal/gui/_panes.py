@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from qtpy.QtCore import QCoreApplication, QEvent, Qt
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
@@ -38,9 +39,10 @@ class Canvas(FigureCanvasQTAgg):
     def draw(self) -> None:
         """Draw; finding the layout would take most of a frame's time."""
         if not self._laid_out and self.figure.axes:
-            self.figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.08)
+            engine = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08)
+            self.figure.set_layout_engine(engine)
             # Axes of a fixed aspect need a second pass to fit their labels.
-            self.figure.get_layout_engine().execute(self.figure)
+            engine.execute(self.figure)
         super().draw()
         self.figure.set_layout_engine("none")
         self._laid_out = True

@@ -96,7 +96,8 @@ class SettingsPanel(QWidget):
         self.events.clear()
         self.events.addItem("No events" if workspace.is_raw else "The epochs", None)
         # A chosen kind stays, or a run would silently turn to the whole recording.
-        for kind in sorted({mark.kind for mark in marks} | {chosen} - {None}):
+        kinds = {mark.kind for mark in marks} | (set() if chosen is None else {chosen})
+        for kind in sorted(kinds):
             self.events.addItem(f"Around each {kind} ({accepted[kind]})", kind)
         self.events.setCurrentIndex(max(self.events.findData(chosen), 0))
         self.events.blockSignals(False)

@@ -1,7 +1,7 @@
 """MNE's browser, embedded. Only this file knows of its insides, ``browser.mne``."""
 
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,9 +10,10 @@ import mne
 import numpy as np
 from pyqtgraph import ArrowItem, InfiniteLine, mkPen
 from qtpy.QtCore import QSize, Qt, QTimer, Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
 from ..viz._figure import SELECTED_COLOR
+from ._literal_dialogs import LiteralDialogs
 from ._marks import REJECTED, Mark, carry_over, read_marks
 from ._workspace import Workspace
 
@@ -46,9 +47,8 @@ class Traces(QWidget):
         if old is None or old.inst is not workspace.inst or self.browser is None:
             self._open()
         elif old.marks is not workspace.marks:
-            if _unjudged(old.marks) == _unjudged(workspace.marks):
-                self._rename()
-            else:
+            only_judged = _unjudged(old.marks) == _unjudged(workspace.marks)
+            if not (only_judged and self._rename()):
                 view = self.browser.mne
                 self._open(start=view.t_start, duration=view.duration)
 
@@ -151,6 +151,7 @@ class Traces(QWidget):
         view.overview_bar.set_background()
         for key in ("escape", "f11"):  # They would close it, or take it full screen.
             view.keyboard_shortcuts.pop(key, None)
+        LiteralDialogs(browser)
         browser.setWindowFlags(Qt.WindowType.Widget)
         browser.statusBar().hide()
         browser.centralWidget().layout().setContentsMargins(0, 0, 0, 0)
@@ -158,9 +159,11 @@ class Traces(QWidget):
         view.toolbar.setMovable(False)
         view.toolbar.setIconSize(QSize(18, 18))
         view.overview_bar.setFixedHeight(20)
+        if not view.is_epochs:
+            _narrow(view.fig_annotation)
         view.time_axis.setTextPen("w" if view.dark else "k")
         for text in view.scalebar_texts.values():
-            text.setAnchor((0, 1.15))  # above its trace, rather than on it
+            text.setAnchor((0, 0.95))  # above its trace, rather than on it
         self._cursor = InfiniteLine(pen=mkPen(SELECTED_COLOR, width=2))
         self._pointer = ArrowItem(angle=-90, headLen=12, tipAngle=55, brush="k")
         for item in (self._cursor, self._pointer):
@@ -181,21 +184,23 @@ class Traces(QWidget):
         start = float(np.clip(time - span / 2, 0, view.xmax - span))
         view.plt.setXRange(start, start + span, padding=0)
 
-    def _rename(self) -> None:
-        """Accept and reject in place, since opening the browser anew is slow."""
+    def _rename(self) -> bool:
+        """Accept and reject in place, if the regions still match the annotations."""
         view = self.browser.mne
+        regions: dict[str, deque[Any]] = defaultdict(deque)
+        for region in sorted(view.regions, key=lambda region: region.getRegion()):
+            regions[region.description].append(region)
+        counts = {description: len(regions[description]) for description in regions}
+        if counts != Counter(row.description for row in self._shown):
+            return False
         for position, mark in enumerate(self._workspace.marks):
-            old = self._shown[position]
-            if old.description != mark.description:
-                onset = mark.onset - view.inst.first_time
-                region = min(
-                    (r for r in view.regions if r.description == old.description),
-                    key=lambda region: abs(region.getRegion()[0] - onset),
-                )
-                region.update_description(mark.description)
+            region = regions[self._shown[position].description].popleft()
+            if region.description != mark.description:
+                region.description = mark.description
                 view.inst.annotations.description[position] = mark.description
-                self._shown[position] = replace(old, description=mark.description)
+        self._shown = self._rows(self._workspace.marks)
         self._restyle_regions()
+        return True
 
     def _restyle_regions(self) -> None:
         """Grey the rejected events, and drop the labels that would overlap."""
@@ -209,11 +214,24 @@ class Traces(QWidget):
         for region in view.regions:
             if region.text_color.name() != colors[region.description]:
                 region.update_color(all_channels=not region.single_channel_annots)
-            if region.description.startswith(REJECTED):
-                region.label_item.setText(REJECTED.strip())
-            elif region.description in self._crowded:
-                region.label_item.setText("")
+            label = "" if region.description in self._crowded else region.description
+            region.label_item.setText(
+                "rejected" if label.startswith(REJECTED) else label
+            )
         view.overview_bar.update_annotations()
+        # The bar recolours by comparing with this entry, which it never updates.
+        for row in self._shown:
+            entry = view.overview_bar.annotations_rect_dict.get(row.onset, {})
+            entry["color"] = colors[row.description]
+
+
+def _narrow(dock: Any) -> None:
+    """Keep the annotation mode's row of buttons from widening the window."""
+    dock.setTitleBarWidget(QWidget())
+    dock.widget().setMinimumWidth(300)
+    for button in dock.widget().findChildren(QPushButton):
+        button.setToolTip(button.text())
+        button.setText(button.text().removesuffix(" Description").split()[-1])
 
 
 def _unjudged(marks: Sequence[Mark]) -> list[Mark]:

@@ -9,16 +9,6 @@ from mne_causal.methods import _registry
 from mne_causal.simulation import simulate_ripples
 
 
-@pytest.fixture(scope="package", autouse=True)
-def private_preferences(tmp_path_factory):
-    """MNE's browser stores its size and settings whenever it closes."""
-    home = str(tmp_path_factory.mktemp("home"))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("_MNE_FAKE_HOME_DIR", home)
-        patch.setenv("XDG_CONFIG_HOME", home)
-        yield
-
-
 @pytest.fixture(autouse=True)
 def quick_collections():
     """Each job starts with a collection, which need not visit the whole test suite."""

@@ -7,6 +7,7 @@ from matplotlib.image import imread
 from qtpy.QtCore import QPoint, Qt
 
 import mne_causal
+from mne_causal._results import with_values
 from mne_causal.gui import _panes
 from mne_causal.viz._figure import views_of
 
@@ -166,3 +167,18 @@ def test_without_opengl_the_2d_graph_stays(chain, open_window, monkeypatch):
     assert window._view.controls.graph.currentText() == "Sensors"
     assert window._view.canvases["graph"].isVisible()
     assert (0, 1) in arrows(drawn(window, "graph").shown)
+
+
+def test_other_kinds_of_result(chain, open_window, tmp_path):
+    connect = mne_causal.causal_connectivity
+    one_way = connect(chain, "pdc", order=1, indices=(["Cz"], ["C4"]))
+    lags = connect(chain, "optn_lags", lags=3)
+    blank = with_values(lags, np.full(lags.shape, np.nan))
+    window = open_window()
+    for con, readout in ((one_way, "Cz → C4: 0."), (lags, "→"), (blank, "no value")):
+        con.save(tmp_path / "result.nc")
+        window.open(tmp_path / "result.nc")
+        window.wait()
+        assert window.message == "" and window.result.shape == con.shape
+        assert readout in window._view.readout.text()
+        assert window._view.canvases["curves"].isVisible()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
-from qtpy.QtWidgets import QApplication, QLabel
+from qtpy.QtWidgets import QApplication, QLabel, QPushButton
 
 import mne_causal
 from mne_causal.gui import explore
@@ -47,6 +47,10 @@ def test_from_a_file_to_a_script(
         qtbot.keyClick(events.list, Qt.Key.Key_Space)
     assert [r.description for r in view.regions[12:14]] == ["rejected ripple", "ripple"]
 
+    width = window.width()
+    qtbot.keyClick(traces.browser, Qt.Key.Key_A)
+    window.wait()
+    assert view.annotation_mode and window.width() == width
     # What the browser does on a right click, and at the end of a drag.
     view.regions[5].removeRequested.emit(view.regions[5])
     start, stop = view.regions[2].getRegion()
@@ -157,6 +161,16 @@ def test_html_stays_text_and_ecg_is_left_out(chain, open_window, rerun):
     labels = [item for item in window.findChildren(QLabel) if markup in item.text()]
     assert len(labels) == 2
     assert all(label.textFormat() == Qt.TextFormat.PlainText for label in labels)
+    browser = window._traces.browser
+    browser.test_mode = True  # Its questions don't wait for an answer.
+    for button in browser.mne.fig_annotation.findChildren(QPushButton):
+        if button.text() in ("Edit", "Remove"):
+            button.click()
+    assert "&lt;h1&gt;" in browser.msg_box.text()
+    assert "&lt;h1&gt;" in browser.msg_box.informativeText()
+    renaming = browser.mne.child_figs[0].descr_label
+    assert markup in renaming.text()
+    assert renaming.textFormat() == Qt.TextFormat.PlainText
     window.run("granger", solver=markup)
     window.wait()
     assert markup in window.message
