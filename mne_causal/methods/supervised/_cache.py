@@ -1,13 +1,12 @@
 """Keep the default classifiers on disk, so that each is trained once."""
 
-import os
 from contextlib import ExitStack, suppress
 from functools import lru_cache
 from pathlib import Path
 
 from filelock import FileLock
-from platformdirs import user_cache_path
 
+from ..._utils.files import cache_folder
 from ..._utils.log import logger, warn
 from ._default import RECIPE, SPACE, train_default, training_size
 from ._files import read_model, write_model
@@ -16,10 +15,8 @@ from ._model import LinkModel
 
 def default_model(n_signals: int, order: int, spare_rows: int) -> LinkModel:
     """Read the model for such data from the cache, or train it."""
-    named = os.environ.get("MNE_CAUSAL_CACHE")
-    folder = Path(named).expanduser() if named else user_cache_path("mne-causal")
     n_signals, spare_rows = training_size(n_signals, order, spare_rows)
-    return _fetch(folder, (n_signals, order, spare_rows))
+    return _fetch(cache_folder(), (n_signals, order, spare_rows))
 
 
 @lru_cache(maxsize=32)
