@@ -138,6 +138,7 @@ def group_mean(each: list[Links], like: Container) -> tuple[Container, Array]:
         attrs=output_attrs(describe(like))
         | {
             "symmetric": first.symmetric,
+            "two_sided": first.evidence == "both",
             "time_axis": None if first.times is None else first.time_axis,
         },
     )

@@ -38,6 +38,7 @@ class Links:
     first_time: float = 0.0
     mask: Array | None = None
     mask_note: str = ""
+    band_note: str = ""
     lower: Array | None = None
     upper: Array | None = None
     notes: tuple[str, ...] = ()
@@ -142,7 +143,7 @@ class Links:
         As in :func:`mne_causal.net_flow`, a pair needs both of its directions.
         """
         back = self.rows[self.targets, self.seeds]
-        if self.evidence != "high" or self.symmetric or (back < 0).all():
+        if self.evidence in ("low", None) or self.symmetric or (back < 0).all():
             return None
         values = self.values if self.mask is None else self.values * self.mask
         excess = np.nan_to_num((values - values[back])[back >= 0], posinf=0, neginf=0)
@@ -218,7 +219,7 @@ class Links:
         finite = self.values[np.isfinite(self.values)]
         low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
         if self.evidence != "low":
-            if low < -0.25 * abs(high):
+            if low < -0.25 * abs(high) or self.evidence == "both":
                 high = max(high, -low)
                 low = -high
             else:

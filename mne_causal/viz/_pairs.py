@@ -261,7 +261,7 @@ class CurvesView(PanelsView):
         now = self._now
         notes = [self._pairs_note, *now.notes]
         if now.lower is not None:
-            notes.append("bands: bootstrap interval" + ", averaged" * bool(now.notes))
+            notes.append(f"bands: {now.band_note}" + ", averaged" * bool(now.notes))
         if now.mask is not None:
             notes.append(f"bars: {now.mask_note}")
             if not now.mask.any():

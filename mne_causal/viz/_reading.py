@@ -12,6 +12,12 @@ from ._links import Links, anywhere, finite_mean
 # mne-connectivity fills one triangle for these, which must not pass for a direction.
 _UNDIRECTED = ("coh", "plv", "ciplv", "ppc", "pli", "wpli", "wpli2_debiased")
 _CORRECTIONS = {"fdr": "FDR", "max": "max statistic", "cluster": "cluster"}
+# "Significant" alone would be read as "there is a link", which these don't test.
+_VERDICTS = {
+    "equal directions": "significantly above the reverse",
+    "instantaneous mixing": "significant against time reversal",
+    "equal conditions": "significantly different",
+}
 
 
 def container_of(result: Any) -> Container:
@@ -77,11 +83,12 @@ def read_links(result: Any, mask: Any = None, epoch: int | None = None) -> Links
         freqs=np.array(con.freqs, float) if "freqs" in con.dims else None,
         times=np.array(con.times, float) if "times" in con.dims else None,
         label=f"{output.label} ({output.unit})" if output.unit else output.label,
-        evidence=output.evidence,
+        evidence="both" if attrs.get("two_sided") else output.evidence,
         symmetric=symmetric,
         time_axis=time_axis,
         first_time=float(attrs.get("first_time") or 0.0),
         mask_note=mask_note,
+        band_note=_band_note(result),
         notes=epoch_note,
         **fields,
     )
@@ -151,4 +158,10 @@ def _mask_note(source: Any) -> str:
         return "in the mask"
     correction = source.correction or "uncorrected"
     name = _CORRECTIONS.get(correction, correction)
-    return f"significant (α = {source.alpha:g}, {name})"
+    verdict = _VERDICTS.get(source.pvalues.attrs.get("null"), "significant")
+    return f"{verdict} (α = {source.alpha:g}, {name})"
+
+
+def _band_note(result: Any) -> str:
+    level = getattr(getattr(result, "lower", None), "attrs", {}).get("confidence")
+    return f"{f'{100 * level:g}% ' if level else ''}bootstrap interval"

@@ -112,6 +112,8 @@ def add_strongest(section: Section, result: Any) -> None:
         header.append("p" if pvalues[0].size == 1 else "Least p")
         columns.append(np.fmin.reduce(pvalues.reshape(len(rows), -1), axis=1))
     note = _sentence(shown.note)
+    if links.lower is not None:
+        note += f" Bounds: {links.band_note}{', averaged' * bool(links.notes)}."
     if links.mask is None:
         note += " Not tested for significance: noise alone also gives values."
     section.table(header, zip(*columns, strict=True), "Strongest links", note.strip())
@@ -121,9 +123,13 @@ def add_settings(section: Section, result: Any) -> None:
     """Add every setting that the result records."""
     con = container_of(result)
     settings = {"method": con.method, "nodes": con.names, **own_attrs(con)}
-    for name in ("alpha", "correction", "null", "n_surrogates", "confidence"):
-        if result is not con and hasattr(result, name):
-            settings[name] = getattr(result, name)
+    for part in ("pvalues", "lower"):
+        if hasattr(result, part):
+            settings |= {
+                name: value
+                for name, value in own_attrs(getattr(result, part)).items()
+                if name not in settings and name != "tested"
+            }
     section.table(("Setting", "Value"), settings.items(), "Settings")
 
 

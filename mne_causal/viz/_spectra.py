@@ -181,5 +181,7 @@ def _outline(panel: Axes, x: Any, y: Any, mask: Any) -> list[Artist]:
     rows, columns = np.nonzero(np.diff(np.pad(mask, ((1, 1), (0, 0))), axis=0))
     level = panel.hlines(y[rows], x[columns], x[columns + 1])
     for lines in (upright, level):
-        lines.set(color="#00B0C8", linewidth=1.2, gid="significant")
+        # Above the frame, which would hide the outline of a whole map.
+        lines.set(color="#00B0C8", linewidth=1.8, gid="significant")
+        lines.set(clip_on=False, zorder=3, in_layout=False)
     return [upright, level]
