@@ -69,8 +69,6 @@ def require_display(purpose: str) -> None:
 def require_3d(purpose: str) -> None:
     """Raise ImportError or RuntimeError, with the way out, if no 3D view can open."""
     require_display(purpose)
-    for module in ("pyvista", "pyvistaqt"):
-        import_extra(module, "gui", purpose)
     app = sys.modules["qtpy.QtWidgets"].QApplication.instance()
     platform = os.environ.get("QT_QPA_PLATFORM") if app is None else app.platformName()
     if platform in ("offscreen", "minimal"):
@@ -86,6 +84,8 @@ def require_3d(purpose: str) -> None:
             f"{_OPENGL_PACKAGES}) and set LIBGL_ALWAYS_SOFTWARE=1. The 2D plots need "
             f"no OpenGL.{f' Qt said: {complaint}' if complaint else ''}"
         )
+    for module in ("pyvista", "pyvistaqt"):
+        import_extra(module, "gui", purpose)
 
 
 def _probe() -> tuple[str, str]:

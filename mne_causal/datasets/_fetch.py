@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import platformdirs
 import pooch
 
+from .._utils.files import cache_folder
 from .._utils.log import logger
 from .._utils.types import PathLike
 
@@ -21,12 +21,6 @@ class Dataset:
     folder: str
     location: str
     sha256: Mapping[str, str]
-
-
-def cache_folder(path: PathLike | None) -> Path:
-    """Give ``path``, or else MNE_CAUSAL_CACHE, or else the user's cache folder."""
-    cache = os.environ.get("MNE_CAUSAL_CACHE")
-    return Path(path or cache or platformdirs.user_cache_dir("mne-causal")).expanduser()
 
 
 def fetch(dataset: Dataset, path: PathLike | None) -> list[Path]:

@@ -13,7 +13,7 @@ from .._utils.mne_private import brain_parts
 from .._utils.types import PathLike
 from ._cortex import CORTEX_ALPHA, find_regions, region_sites, subject_of
 from ._docs import fill_doc
-from ._head import aim
+from ._head import aim, blend_quickly
 from ._links import Limits, LineCount, Time
 from ._reading import read_links
 
@@ -94,7 +94,13 @@ def plot_brain(
             regions, subject or (src[0]["subject_his_id"] if src else None)
         )
         require_3d("plot_brain")
-        brain = mne.viz.Brain(subject, subjects_dir=subjects_dir, **settings)
+        show = settings.pop("show", True)
+        brain = mne.viz.Brain(
+            subject, subjects_dir=subjects_dir, show=False, **settings
+        )
+        blend_quickly(brain.plotter)
+        if show:
+            brain.show()
     elif brain_kwargs is not None:
         raise ValueError("brain_kwargs apply to a new brain. Leave them or brain out.")
     elif getattr(brain, "geo", None) is None:

@@ -35,8 +35,8 @@ n_lines : int | "auto" | None
 vlim : tuple of (float | None)
     The limits of the colour scale. By default all single times share one scale.
 cmap : str | matplotlib.colors.Colormap | None
-    The colour map. By default darker is stronger; with sizeable negative values,
-    red is positive and blue negative.
+    The colour map. By default stronger links stand out more from the background;
+    with sizeable negative values, red is positive and blue negative.
 colorbar : bool
     Whether to add a colour bar.""",
     "pairs": """\

@@ -18,7 +18,8 @@ from ._links import Limits, LineCount, Links, Time, is_span
 from ._overlay_3d import Overlay, fill_table, project
 from ._shapes_3d import Sites, Tubes, arrow_paths, arrow_tubes, balls
 
-_NODE_COLOR = (0.36, 0.5, 0.62)
+# Nodes with no arrow are pale, so that an arrow passing by is not taken for theirs.
+_NODE_COLORS = np.array([(205, 211, 217), (66, 118, 165)], np.uint8)
 _PICK_PIXELS = 10
 
 
@@ -76,7 +77,7 @@ class Graph3D:
             spacing = np.median(KDTree(placed).query(placed, 2)[0][:, 1])
         self._radius = np.clip(0.27 * spacing, 0.005 * sites.size, 0.019 * sites.size)
         self._table = vtkLookupTable()
-        self.arrows, self.nodes = _solid(), _solid(_NODE_COLOR)
+        self.arrows, self.nodes = _solid(), _solid()
         self.arrows.GetMapper().SetLookupTable(self._table)
         self.arrows.GetMapper().UseLookupTableScalarRangeOn()
         # The far side of a slightly larger shape is an outline from any direction.
@@ -130,7 +131,9 @@ class Graph3D:
             most = np.abs(flow).max() if is_span(time) else self._most_flow
             self.radii *= 1 + 0.55 * flow[:, 0, 0] / (most or 1.0)
             keys.append("the larger a node, the greater its outflow minus inflow")
-        _set_shape(self.nodes, balls(sites.xyz[sites.shown], self.radii[sites.shown]))
+        linked = np.isin(np.flatnonzero(sites.shown), np.r_[shown.seeds, shown.targets])
+        spheres = balls(sites.xyz[sites.shown], self.radii[sites.shown])
+        _set_shape(self.nodes, spheres, _NODE_COLORS[linked.astype(int)])
         self._paths = arrow_paths(sites, shown.seeds, shown.targets, not now.symmetric)
         thinning = np.clip((20 / max(len(shown.values), 1)) ** 0.25, 0.6, 1)
         weights = now.weights(shown.values, limits)
@@ -214,6 +217,8 @@ def _solid(color: tuple[float, float, float] = (1.0, 1.0, 1.0)) -> vtkActor:
     look.SetColor(color)
     look.SetAmbient(0.55)
     look.SetDiffuse(0.4)
+    look.SetSpecular(0.15)
+    look.SetSpecularPower(12)
     return actor
 
 
@@ -224,5 +229,5 @@ def _set_shape(actor: vtkActor, shape: Tubes, values: Array | None = None) -> No
         mesh = pyvista.PolyData.from_regular_faces(points, shape.faces)
         mesh.point_data.active_normals = shape.normals.reshape(-1, 3).astype(np.float32)
         if values is not None:
-            mesh.point_data["value"] = np.repeat(values, len(points) // len(values))
+            mesh.point_data["value"] = values.repeat(len(points) // len(values), 0)
     actor.GetMapper().SetInputData(mesh)

@@ -93,13 +93,19 @@ def add_head(plotter: Any, info: mne.Info, sites: Sites, names: Sequence[str]) -
 def aim(plotter: Any, sites: Sites) -> None:
     """Look at a head or brain from above, nose up, and at contacts face on."""
     towards = np.array([0.0, 0, 1]) if sites.front is None else sites.front
-    up = np.eye(3)[1 if abs(towards[2]) > 0.8 else 2]
+    up = np.eye(3)[1 if towards[2] > 0.6 else 2]
     # The colour bar and the note take the bottom of the picture.
     focus = sites.centre - 0.1 * sites.size * up
     reach = 5.4 if sites.shell is None else 5.8
     plotter.camera_position = [focus + reach * sites.size * towards, focus, up]
     plotter.camera.view_angle = 15
     plotter.renderer.ResetCameraClippingRange()
+
+
+def blend_quickly(plotter: Any) -> None:
+    """Turn off MNE's depth peeling, which draws a clear cortex once for each fold."""
+    for renderer in plotter.renderers:
+        renderer.SetUseDepthPeeling(False)
 
 
 def _half_axes(points: Array) -> Array:
@@ -120,7 +126,9 @@ def _facing(xyz: Array, outward: Array) -> Array:
         # A line of contacts looks alike from all sides: take the nearest plain one.
         normal = np.eye(3)[np.abs(axes[0]).argmin()]
         normal = normal - axes[0] * (normal @ axes[0])
-    return normal / np.linalg.norm(normal) * (np.sign(normal @ outward) or 1.0)
+    # Seen from below, left and right would swap.
+    side = normal[2] if abs(normal[2]) > 0.6 else normal @ outward
+    return normal / np.linalg.norm(normal) * (np.sign(side) or 1.0)
 
 
 def _move_apart(sites: Sites) -> None:

@@ -21,7 +21,8 @@ from ._shapes_3d import Sites
 
 # VTK's own fonts lack the minus sign, "≥" and Greek letters.
 _FONT = str(Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf")
-_MOST_NAMES = 16
+_MOST_NAMES, _MOST_TICKS = 16, 7
+_BAR_WIDTH = 0.44
 
 
 def project(renderer: Any, xyz: Array) -> Array:
@@ -54,7 +55,6 @@ class Overlay:
         self._remark = ""
         paper = renderer.GetBackground()
         self.on_dark = bool(np.mean(paper) < 0.45)
-        self._ink = (1.0 if self.on_dark else 0.1,) * 3
         self.names = [self._text(name, 0.5) for name in names]
         for actor in self.names:
             actor.SetVisibility(False)
@@ -65,27 +65,31 @@ class Overlay:
         self.bar = bar = vtkScalarBarActor()
         bar.SetLookupTable(table)
         bar.SetOrientationToHorizontal()
-        bar.SetTextPositionToPrecedeScalarBar()
-        bar.SetTextPad(4)
-        bar.SetUnconstrainedFontSize(True)
-        bar.SetUseCustomLabels(True)
-        bar.SetLabelFormat("{:g}" if "{" in bar.GetLabelFormat() else "%g")
         bar.SetMaximumNumberOfColors(256)
-        self._style(bar.GetLabelTextProperty())
+        # The bar's own labels slide onto it at some sizes.
+        bar.DrawTickLabelsOff()
+        bar.SetBarRatio(1)
+        bar.SetTextPad(0)
+        self.ticks = [self._text("", 1) for _ in range(_MOST_TICKS)]
+        self._tick_places = np.zeros(0)
         self._leaders = leaders = vtkActor2D()
         leaders.SetMapper(vtkPolyDataMapper2D())
         leaders.GetMapper().SetInputData(pyvista.PolyData())
         leaders.GetProperty().SetColor((0.8 if self.on_dark else 0.3,) * 3)
-        self.actors = [leaders, *self.names, self.heading, self.note, self.unit, bar]
+        self.actors = [leaders, *self.names, self.heading, self.note]
+        self.actors += [self.unit, bar, *self.ticks]
 
     def show_scale(self, label: str | None, limits: Sequence[float]) -> None:
         """Label the colour bar and choose its ticks; with no label, hide it."""
-        ticks = (
-            np.asarray(MaxNLocator(5, steps=[1, 2, 5]).tick_values(*limits)).round(12)
-            + 0.0
-        )
-        inside = ticks[(ticks >= limits[0]) & (ticks <= limits[1])]
-        self.bar.SetCustomLabels(numpy_to_vtk(inside, deep=True))
+        low, high = limits
+        locator = MaxNLocator(_MOST_TICKS - 1, steps=[1, 2, 5])
+        ticks = np.asarray(locator.tick_values(low, high))
+        places = (ticks - low) / (high - low)
+        inside = (np.abs(places - 0.5) < 0.5001) & (label is not None)
+        self._tick_places = places[inside]
+        texts = (f"{tick:z.4g}".replace("-", "−") for tick in ticks[inside])
+        for actor in self.ticks:
+            actor.SetInput(next(texts, ""))
         self.bar.SetVisibility(label is not None)
         self.unit.SetInput(plain(label or ""))
 
@@ -124,9 +128,12 @@ class Overlay:
         ):
             actor.GetTextProperty().SetFontSize(round(scale * points))
             actor.SetPosition(width / 2, y)
-        self.bar.GetLabelTextProperty().SetFontSize(round(0.9 * points))
-        self.bar.SetPosition(0.28, below / height)
-        self.bar.SetPosition2(0.44, 2 * pixels / height)
+        left = (1 - _BAR_WIDTH) / 2
+        self.bar.SetPosition(left, (below + 1.3 * pixels) / height)
+        self.bar.SetPosition2(_BAR_WIDTH, 0.75 * pixels / height)
+        for actor, place in zip(self.ticks, self._tick_places, strict=False):
+            actor.GetTextProperty().SetFontSize(round(0.85 * points))
+            actor.SetPosition(width * (left + _BAR_WIDTH * place), below + 1.1 * pixels)
         room = np.array([(0, below + 3.6 * pixels), (width, height)])
         room[1, 1] -= 1.8 * pixels * bool(self.heading.GetInput())
         if not self.bar.GetVisibility():
@@ -154,7 +161,8 @@ class Overlay:
                 actor.GetTextProperty().SetFontSize(points)
                 actor.SetPosition(*centre.round())
                 edge = np.clip(xy[node], centre - size / 2, centre + size / 2)
-                ends += [xy[node], edge]
+                way = (edge - xy[node]) / np.linalg.norm(edge - xy[node])
+                ends += [xy[node] + radii[node] * way, edge]
         lines = pyvista.PolyData()
         if ends:
             lines = pyvista.line_segments_from_points(np.pad(ends, ((0, 0), (0, 1))))
@@ -166,16 +174,10 @@ class Overlay:
         actor = vtkTextActor()
         actor.SetInput(plain(text))
         style = actor.GetTextProperty()
-        self._style(style)
+        style.SetFontFamily(VTK_FONT_FILE)
+        style.SetFontFile(_FONT)
+        style.SetColor((1.0 if self.on_dark else 0.1,) * 3)
+        style.SetLineSpacing(1.3)
         style.SetJustificationToCentered()
         style.SetVerticalJustification(int(2 * anchor))
         return actor
-
-    def _style(self, style: Any) -> None:
-        style.SetFontFamily(VTK_FONT_FILE)
-        style.SetFontFile(_FONT)
-        style.SetColor(self._ink)
-        style.SetLineSpacing(1.3)
-        style.SetShadow(False)
-        style.SetBold(False)
-        style.SetItalic(False)

@@ -47,6 +47,7 @@ class Scene:
             self.slider.show_time(self.time)
         ui_events.subscribe(figure, "time_change", self._follow)
         ui_events.subscribe(figure, "channels_select", self._follow)
+        ui_events.subscribe(figure, "figure_closing", self._release)
         self.plotter.render()
 
     @property
@@ -74,11 +75,16 @@ class Scene:
         names = [self.names[seed], self.names[target]]
         ui_events.publish(self.figure, ui_events.ChannelsSelect(ch_names=names))
 
+    def _release(self, event: Any = None) -> None:
+        """Let go of VTK, whose observers would keep the result in memory."""
+        for graph in self.graphs:
+            graph.remove()
+
     def _remove(self) -> None:
         events = ["time_change", "channels_select"]
         ui_events.unsubscribe(self.figure, events, self._follow)
-        for graph in self.graphs:
-            graph.remove()
+        ui_events.unsubscribe(self.figure, "figure_closing", self._release)
+        self._release()
         if self.slider is not None:
             self.slider.remove()
 

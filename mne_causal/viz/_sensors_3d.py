@@ -13,7 +13,7 @@ from .._utils.mne_private import open_event_channel
 from .._utils.types import PathLike
 from ._cortex import CORTEX_ALPHA
 from ._docs import fill_doc
-from ._head import HEAD_ALPHA, add_head, aim, sensor_sites
+from ._head import HEAD_ALPHA, add_head, aim, blend_quickly, sensor_sites
 from ._links import Limits, LineCount, Time
 from ._reading import read_links
 from ._shapes_3d import Sites
@@ -109,6 +109,7 @@ def plot_sensors_3d(
         except Exception:
             mne.viz.close_3d_figure(fig)
             raise
+        blend_quickly(fig.plotter)
         if subject is None:
             add_head(fig.plotter, info, sites, links.names)
         elif not on_scalp:

@@ -6,6 +6,13 @@ from matplotlib.backend_bases import MouseEvent
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from mne_causal._results import make_container, with_values
+from mne_causal.datasets import template_subject
+
+
+@pytest.fixture(scope="session")
+def template():
+    pytest.importorskip("nilearn")
+    return template_subject()
 
 
 @pytest.fixture(scope="session")
