@@ -94,7 +94,8 @@ def main():
         "Ripple detection and rDCS with default options, for 32 × 32 pairs in both "
         "directions, on a 64-channel NeuroScope file at 1,252 Hz that is not "
         "preloaded. The long file repeats the short, simulated one ten times, and "
-        f"takes {long / short:.1f} times as long. Memory is the whole process's."
+        f"takes {long / short:.1f} times as long. BIC chooses each file's order, so "
+        "their values can differ. Memory is the whole process's."
     )
     publish("speed_long_recording", rows, note, timed=True)
 

@@ -183,11 +183,14 @@ def test_a_cluster_gives_the_serial_results(cli, record, no_figures):
         Client(cluster, set_as_default=False) as client,
     ):
         printed = cli(f"{run} out --scheduler {cluster.scheduler_address}", code=1)
+        cli(f"run a.fif {RANDOM} --out one --scheduler {cluster.scheduler_address}")
         (n_tasks,) = client.run(
             lambda dask_worker: dask_worker.state.executed_count
         ).values()
     assert n_tasks >= 3 and "c.fif: MNE could not read" in printed.err
     assert_same_output("out", "serial")
+    alone, serial = (f"{out}/a.granger-pvalues.nc" for out in ("one", "serial"))
+    assert_array_equal(*(read_connectivity(p).get_data() for p in (alone, serial)))
 
 
 def test_bids(cli, record, no_figures):
