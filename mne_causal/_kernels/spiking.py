@@ -157,7 +157,7 @@ def _charge(
         voltage[cell] = new
         resting[cell] = wait - np.float32(1)
         n_firing = np.int32(n_firing + np.int32(new > _THRESHOLD))
-    return n_firing
+    return int(n_firing)
 
 
 @njit(cache=True, nogil=True)

@@ -109,7 +109,8 @@ def _gather_pairs(values: Array, n_signals: int) -> Array:
 def _factor(roots: Array, causes: Sequence[int]) -> Array:
     """Triangulate the causes' past, followed by every signal's present."""
     past = roots[:, :, list(causes), 1:].reshape(*roots.shape[:2], -1)
-    return np.linalg.qr(np.concatenate([past, roots[..., 0]], axis=-1), mode="r")
+    columns = np.concatenate([past, roots[..., 0]], axis=-1)
+    return np.asarray(np.linalg.qr(columns, mode="r"))
 
 
 def _residuals(roots: Array, causes: Sequence[int]) -> Array:
