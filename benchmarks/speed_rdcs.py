@@ -6,8 +6,6 @@ from itertools import combinations
 
 import numpy as np
 from numpy.testing import assert_allclose
-from trancit.causality.rdcs import time_varying_causality
-from trancit.utils import compute_event_statistics
 
 from benchmarks.harness import arguments, best_time, publish
 from mne_causal import causal_connectivity
@@ -30,6 +28,11 @@ def ours(data):
 
 def theirs(data):
     """Give TranCIT's values, and its time without that of laying out its input."""
+    # With no handler of ours, importing TranCIT starts a log file in this folder.
+    logging.getLogger("trancit").addHandler(logging.NullHandler())
+    from trancit.causality.rdcs import time_varying_causality
+    from trancit.utils import compute_event_statistics
+
     values, seconds = np.zeros((3, N_SIGNALS, N_SIGNALS, N_TIMES - ORDER)), 0.0
     for x, y in combinations(range(N_SIGNALS), 2):
         pair = data[:, [x, y]].transpose(1, 2, 0)
@@ -47,7 +50,6 @@ def theirs(data):
 
 def main():
     arguments(__doc__)
-    logging.getLogger("trancit").setLevel(logging.ERROR)
     data = np.random.default_rng(0).normal(size=(N_EVENTS, N_SIGNALS, N_TIMES))
     data[:, 1:, 1:] += 0.5 * data[:, :-1, :-1]
     expected, their_time = theirs(data)

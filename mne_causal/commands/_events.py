@@ -14,7 +14,7 @@ from .._export import _as_text as as_cell
 from .._options import parse_value
 from .._signals import Recording
 from .._signals._recording import is_break
-from .._utils.log import listing, warn
+from .._utils.log import listing
 from ..events._scan import open_recording
 from ..events._spans import DETECTED_KINDS
 from ..io._event_tables import read_event_table, select_events
@@ -133,11 +133,6 @@ def _from_table(recording: Recording, path: Path, settings: Events) -> Any:
     events = read_event_table(
         path, unit=settings.unit, decimal=settings.decimal, encoding=settings.encoding
     )
-    named = {name for names in events.ch_names for name in names}
-    if unknown := sorted(named - set(recording.raw.ch_names)):
-        warn(
-            f"{path.name} names channels that the recording lacks: {listing(unknown)}."
-        )
     # The table's BAD spans count like the recording's own.
     breaks = events[is_break(events)]
     if len(breaks):

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._signals import Recording
 from .._signals._recording import is_break
-from .._utils.log import listing, logger
+from .._utils.log import listing, logger, warn
 from .._utils.types import Array
 
 DETECTED_KINDS = ("ripples", "seizures", "discharges")
@@ -79,6 +79,12 @@ def _find_annotations(recording: Recording, name: str) -> Any:
 def _from_annotations(recording: Recording, annotations: Any) -> Spans:
     starts, stops = recording.locate(annotations)
     keep = np.flatnonzero(~is_break(annotations))
+    mentioned = {name for names in annotations.ch_names[keep] for name in names}
+    if unknown := sorted(mentioned - set(recording.raw.ch_names)):
+        warn(
+            f"The events name channels that the recording lacks: {listing(unknown)}. "
+            "If those were renamed, rename them in the events too."
+        )
     seen_on = np.ones((len(keep), len(recording.names)), bool)
     for row, named in enumerate(annotations.ch_names[keep]):
         if len(named):

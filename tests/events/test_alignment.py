@@ -188,3 +188,10 @@ def test_discharges_take_the_time_before_the_seizure_as_reference():
 def test_bad_events(raw, kwargs, message):
     with pytest.raises(ValueError, match=message):
         causal_connectivity(raw, "rdcs", **{"events": spans(), **kwargs})
+
+
+def test_events_on_a_channel_that_the_recording_lacks_are_pointed_out(raw):
+    names = [["a", "b", "renamed"]] * 20
+    events = mne.Annotations(1 + np.arange(20.0), 0, "event", ch_names=names)
+    with pytest.warns(RuntimeWarning, match="recording lacks: 'renamed'"):
+        causal_connectivity(raw, "rdcs", events=events, order=1)
