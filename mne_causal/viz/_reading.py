@@ -48,7 +48,7 @@ def read_links(result: Any, mask: Any = None, epoch: int | None = None) -> Links
     keep = seeds != targets
     if "symmetric" not in attrs and method in _UNDIRECTED:
         symmetric = True
-        if isinstance(con.indices, str) and con.indices == "all":
+        if con.indices is None or isinstance(con.indices, str) and con.indices == "all":
             keep = seeds > targets
     if not keep.any():
         raise ValueError("The result holds no pair of different nodes.")
@@ -97,7 +97,7 @@ def read_links(result: Any, mask: Any = None, epoch: int | None = None) -> Links
 def _pairs(con: Container) -> tuple[Array, Array]:
     if "components" in con.dims or np.iscomplexobj(con.xarray.values):
         raise ValueError("Complex and multivariate results cannot be drawn as links.")
-    if not isinstance(con.indices, str) and any(map(np.ndim, con.indices[0])):
+    if not isinstance(con.indices, str | None) and any(map(np.ndim, con.indices[0])):
         raise ValueError("Multivariate results cannot be drawn as links.")
     return pairs_of(con)
 

@@ -94,6 +94,14 @@ def test_masks_of_every_form(moving, make_con, with_test):
         read_links(moving, make_con(passed, ["n1", "n0", "n2"], times=np.arange(4)))
 
 
+def test_mne_connectivitys_default_coherence_is_symmetric():
+    data = np.random.default_rng(0).normal(size=(4, 3, 200))
+    con = mne_connectivity.spectral_connectivity_epochs(data, sfreq=100, fmin=10)
+    lower = con.get_data("dense").mean(2)
+    matrix = read_links(con).matrix()
+    assert_allclose(matrix[OFF_DIAGONAL], (lower + lower.T)[OFF_DIAGONAL])
+
+
 def test_other_packages_results_get_no_false_arrows():
     values = np.tril(np.ones((3, 3)), -1).ravel()
     links = read_links(mne_connectivity.Connectivity(values, 3, method="coh"))
