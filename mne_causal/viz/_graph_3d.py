@@ -188,7 +188,7 @@ class Graph3D:
         self._observers.append((subject, subject.AddObserver(event, callback)))
 
     def _pick_with(self, interactor: Any, on_pick: Callable[[int, int], None]) -> None:
-        pressed = []
+        pressed: list[tuple[int, int]] = []
 
         def press(*_: Any) -> None:
             pressed[:] = [interactor.GetEventPosition()]

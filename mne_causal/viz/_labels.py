@@ -143,7 +143,7 @@ def place_clear(
     )
     hidden = sums[x1, y1] - sums[x0, y1] - sums[x1, y0] + sums[x0, y0]
     outward = np.tanh((xy - room.mean(0)) / (4 * line)) @ units.T
-    costs = hidden + 1.2 * gaps - 0.4 * outward
+    costs = hidden + 1.2 * gaps - 0.4 * outward + 0.6 * np.abs(sides).min(1)
     costs[((low < room[0]) | (high > room[1])).any(2)] = np.inf
     costs[((xy < 0) | (xy > room[1])).any(1)] = np.inf
     for node in range(len(xy)):

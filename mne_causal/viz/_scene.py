@@ -32,7 +32,7 @@ class Scene:
         self.graphs: list[Graph3D] = []
         for index, (panel, sites) in enumerate(panels.items()):
             self.plotter.subplot(*panel)
-            own = dict(options, on_pick=self._publish_pair)
+            own: dict[str, Any] = dict(options, on_pick=self._publish_pair)
             if index > 0:
                 own["title"] = None
             if index < len(panels) - 1:

@@ -40,7 +40,7 @@ class Sites:
     @property
     def shown(self) -> Array:
         """Which nodes have a place."""
-        return np.isfinite(self.xyz).all(1)
+        return np.isfinite(self.xyz.sum(1))
 
     def in_sight(self, way: Array) -> Array:
         """Tell which nodes are seen by one who looks along a unit vector."""
@@ -81,8 +81,11 @@ def arrow_paths(sites: Sites, seeds: Array, targets: Array, directed: bool) -> A
     aside = 0.12 * directed * np.cross(way, outward)
     along = np.linspace(0, 1, _N_PATH)[:, None]
     bump = 4 * along * (1 - along)
-    rise = 0.16 if sites.shell is None else 0.3
-    path = start + along * (end - start) + bump * chord * (rise * outward + aside)
+    rise, bow = 0.3, chord
+    if sites.shell is None:
+        # Between close neighbours, only a loop has room for a head.
+        rise, bow = 0.16, np.maximum(chord, 0.25 * sites.size)
+    path = start + along * (end - start) + bump * bow * (rise * outward + aside)
     if sites.shell is not None:
         level = _length(start) + along * (_length(end) - _length(start))
         clear = np.maximum(1 - level, 0) * np.minimum(2 * chord, 1)
