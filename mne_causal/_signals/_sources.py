@@ -32,6 +32,11 @@ def read_sources(stcs: Iterator[Any], labels: Any, src: Any, label_mode: str) ->
     checked = _checked(chain([first], stcs), kind)
     del first
     if kind == "volume" and labels is None:
+        if len(src) == 1:
+            raise ValueError(
+                "Volume estimates need labels, an atlas such as aseg.mgz, unless src "
+                "was made of several structures with volume_label."
+            )
         names, courses = _structures(src), _structure_means(checked, src)
     else:
         labels, names = _atlas(labels) if kind == "volume" else _surface_labels(labels)
@@ -130,13 +135,7 @@ def _atlas(labels: Any) -> tuple[tuple[Any, Any], list[str]]:
 
 
 def _structures(spaces: Any) -> list[str]:
-    names = [space.get("seg_name") for space in spaces]
-    if len(spaces) == 1 and names[0] is None and hasattr(spaces, "kind"):
-        raise ValueError(
-            "Volume estimates need labels, an atlas such as aseg.mgz, unless src was "
-            "made of named structures with volume_label."
-        )
-    return [name or f"volume {k}" for k, name in enumerate(names)]
+    return [space.get("seg_name") or f"volume {k}" for k, space in enumerate(spaces)]
 
 
 def _structure_means(stcs: Iterator[Any], src: Any) -> Iterator[Array]:
