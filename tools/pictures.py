@@ -1,0 +1,89 @@
+"""Draw the manual's pictures of the scalp and of the brain.
+
+Run ``sh tools/with_display.sh python -m tools.pictures``. It fetches the seizure EEG
+and the Desikan-Killiany labels, unless MNE_CAUSAL_DATA has them.
+"""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+import mne_causal
+from mne_causal import datasets, stats, viz
+from mne_causal._utils.files import atomic_path
+from mne_causal.simulation import simulate_var
+
+IMAGES = Path(__file__).parents[1] / "doc" / "images"
+NETWORK = (
+    ("lateraloccipital-lh", "inferiorparietal-lh", 0.55),
+    ("lateraloccipital-lh", "lateraloccipital-rh", 0.3),
+    ("inferiorparietal-lh", "rostralmiddlefrontal-lh", 0.45),
+    ("inferiorparietal-lh", "supramarginal-rh", 0.35),
+    ("rostralmiddlefrontal-lh", "inferiorparietal-lh", -0.25),
+    ("rostralmiddlefrontal-lh", "rostralmiddlefrontal-rh", 0.3),
+    ("supramarginal-rh", "rostralmiddlefrontal-rh", 0.4),
+    ("lateraloccipital-rh", "supramarginal-rh", 0.2),
+)
+
+
+def scalp():
+    """Draw the strongest links of the seizure EEG, before and during the seizure."""
+    raw = datasets.load_seizure_eeg()
+    con = mne_causal.causal_connectivity(raw, "granger", order=8, window=20, step=5)
+    figure = Figure((10, 5), dpi=140, layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.1)
+    spans = {"Before the seizure": (10, 150), "During the seizure": (190, 250)}
+    for axes, title in zip(figure.subplots(1, 2), spans, strict=True):
+        viz.plot_sensors(
+            con,
+            raw.info,
+            time=spans[title],
+            n_lines=6,
+            vlim=(0, 0.15),
+            colorbar=title.startswith("During"),
+            title=title,
+            axes=axes,
+        )
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def brain():
+    """Draw the significant links of a simulated network of 68 regions."""
+    template = datasets.template_subject(parc="aparc")
+    names = [label.name for label in template.labels]
+    coefficients = 0.4 * np.eye(len(names))[..., np.newaxis]
+    for seed, target, weight in NETWORK:
+        coefficients[names.index(seed), names.index(target)] = weight
+    raw = simulate_var(coefficients, 6000, names=names, rng=0).inst
+    tested = stats.significance(raw, "granger", order=1, null="analytic", alpha=0.01)
+    figure = viz.plot_brain(
+        tested,
+        template.labels,
+        subjects_dir=template.subjects_dir,
+    )
+    # A fixed size may exceed the screen's.
+    figure.plotter.setFixedSize(1800, 1800)
+    figure.plotter.app.processEvents()
+    image = Image.fromarray(figure.screenshot())
+    figure.close()
+    # Software renderers don't smooth edges, so it is drawn large and then reduced.
+    return image.resize((840, 840), Image.Resampling.LANCZOS)
+
+
+def main():
+    """Write both pictures."""
+    mne.set_log_level("warning")
+    IMAGES.mkdir(exist_ok=True)
+    for draw in (scalp, brain):
+        with atomic_path(IMAGES / f"{draw.__name__}.png", overwrite=True) as path:
+            draw().save(path, optimize=True)
+
+
+if __name__ == "__main__":
+    main()
