@@ -5,6 +5,7 @@ import tempfile
 
 import mne
 import pyvista
+from mne.viz._brain import _BrainScraper
 
 import mne_causal
 
@@ -45,7 +46,7 @@ sphinx_gallery_conf = {
     "gallery_dirs": "auto_tutorials",
     "filename_pattern": r"\.py$",
     "within_subsection_order": "FileNameSortKey",
-    "image_scrapers": ("matplotlib", mne.viz._brain._BrainScraper(), "pyvista"),
+    "image_scrapers": ("matplotlib", _BrainScraper(), "pyvista"),
     "capture_repr": (),
     "download_all_examples": False,
     "reset_modules": ("matplotlib",),

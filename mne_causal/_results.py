@@ -102,6 +102,8 @@ def _storable(value: Any) -> Any:
 
 
 def _listed_indices(con: Container) -> tuple[Array, Array] | None:
+    if con.indices is None:
+        return None
     if isinstance(con.indices, str):
         if con.indices == "all":
             return None

@@ -1,13 +1,17 @@
 from ._animation import save_animation as save_animation
+from ._brain import plot_brain as plot_brain
 from ._circle import plot_circle as plot_circle
 from ._dimensions import plot_dimensions as plot_dimensions
 from ._events import plot_aligned_events as plot_aligned_events
+from ._events import plot_event_overview as plot_event_overview
 from ._gmep import plot_gmep_relevance as plot_gmep_relevance
+from ._group_report import make_group_report as make_group_report
 from ._lag_grid import plot_lag_grid as plot_lag_grid
 from ._matrix import plot_matrix as plot_matrix
 from ._relations import plot_relations as plot_relations
 from ._report import make_report as make_report
 from ._sensors import plot_sensors as plot_sensors
+from ._sensors_3d import plot_sensors_3d as plot_sensors_3d
 from ._spectra import plot_spectra as plot_spectra
 from ._time_courses import plot_time_courses as plot_time_courses
 from ._var_diagnostics import plot_var_diagnostics as plot_var_diagnostics
