@@ -62,6 +62,7 @@ def system_row(system, case, n_runs):
         "Its probability": f"{probabilities[:, truth].mean():.2f}",
         "Mistaken for": ", ".join(mistakes) or "–",
         "Warned": int(warned.sum()),
+        "Wrong and not warned": int(np.sum((chosen != truth) & ~warned)),
         "CCM 1 → 2, 2 → 1": "{:.2f}, {:.2f}".format(*np.mean(skills, axis=0)),
     }
 
@@ -98,7 +99,9 @@ def main():
         "coupled by 0.2, as they often synchronise at its 0.5. Runs with a warning "
         'count too (`doubtful="keep"`). Cross mapping (CCM) gives its mean skill, on '
         "the same embedding, from a library of 5,000 states, with the embedding's "
-        "span as `theiler`.",
+        "span as `theiler`. With the paper's parameters a free Hindmarsh-Rose neuron "
+        "is periodic and the circular pair nearly so; repeated cycles make the "
+        "standard errors too small for the estimates' biases.",
     )
     publish(
         "benko_noise",

@@ -146,6 +146,7 @@ def doubtful_signals():
         "smooth": (lfilter(*butter(4, 0.1), white), "looks like noise"),
         "noisy maps": (maps(n_times=10_000, noise=0.015), "falls steeply"),
         "sines": (np.sin([phase, phase + 1]), "periodic"),
+        "one sine": (np.array([np.sin(phase), maps(n_times=3000)[0]]), "periodic"),
         "slow": (flows.get_data(), "Raise decim"),
     }
 

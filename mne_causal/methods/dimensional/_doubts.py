@@ -7,7 +7,10 @@ from .._data import DataError
 from ._manifolds import Dimensions, Manifold
 
 DOUBTS = {
-    "periodic": "both signals are periodic, so their dimensions show no direction",
+    "periodic": (
+        "a signal is periodic: its cycles repeat one another, so the dimensions are "
+        "far less certain than they seem"
+    ),
     "oversampled": (
         "a signal is oversampled: most of a state's neighbours are next to it in "
         "time. Raise decim"
@@ -73,7 +76,7 @@ def find_doubt(x: Manifold, y: Manifold, dimensions: Dimensions) -> str | None:
     *own, _, shuffled = dimensions.means.mean(axis=0)
     room = min(_MOST_OF_SHUFFLED * shuffled, _MOST_OF_EMBEDDING * len(x.points))
     applies = {
-        "periodic": x.periodic and y.periodic,
+        "periodic": x.periodic or y.periodic,
         "oversampled": x.oversampled or y.oversampled,
         "noise-like": max(own) > room,
         "no plateau": _falls_steeply(x) or _falls_steeply(y),
