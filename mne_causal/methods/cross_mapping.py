@@ -10,7 +10,7 @@ from numba import njit
 from .._kernels.embedding import count_rows, lagged_samples
 from .._kernels.euclidean_neighbors import nearest_neighbors
 from .._utils.checks import check_int, check_memory
-from .._utils.log import warn
+from .._utils.log import listing, warn
 from .._utils.progress import progress
 from .._utils.threads import in_threads
 from .._utils.types import Array
@@ -21,6 +21,8 @@ from ._data import DataError, Estimate, Pairs, Segments
 # in every unit, and so are its neighbours.
 _STEPS_PER_SD = 2**24
 _LEAST_STATES = 20
+# A smaller library predicts even a deterministic signal poorly.
+_LEAST_LIBRARY_CHECKED = 200
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,7 @@ class CrossMapping(Method):
         lags = self.delay * np.arange(self.dimension)
         arrays = data.standardized().arrays
         present = np.hstack([array[:, lags[-1] :] for array in arrays])
+        random: list[str] = []
         library = None
         if self.library_size is not None:
             library = np.sort(rng.choice(present.shape[1], self.library_size, False))
@@ -125,16 +128,40 @@ class CrossMapping(Method):
                 library=library,
                 theiler=self.theiler,
             )
+            weights = _weights(np.sqrt(squared))
+            checked = library is None or len(library) >= _LEAST_LIBRARY_CHECKED
+            future = np.roll(present[target], -self.delay)
             if np.mean(squared[:, -1] == 0) > 0.5:
                 warn(
                     f"Most states of {data.names[target]!r} repeat exactly: it is "
                     "periodic, clipped or too coarsely quantised, and cross mapping "
                     "cannot show what drives it."
                 )
-            return target, neighbors, _weights(np.sqrt(squared))
+            elif checked and _looks_random(points, future, neighbors, weights):
+                random.append(data.names[target])
+            return target, neighbors, weights
 
-        targets = np.unique(pairs.targets).tolist()
-        return present, map(cross_map, progress(targets, len(targets), "Cross mapping"))
+        def cross_maps(targets: list[int]) -> Iterator[tuple[int, Array, Array]]:
+            yield from map(cross_map, progress(targets, len(targets), "Cross mapping"))
+            if random:
+                warn(
+                    f"Cross mapping: in {listing(random)}, the signal looks like "
+                    "noise, as neighbours predict it no better than a linear model. "
+                    "Arrows can then be reversed. Change dimension or delay, or use a "
+                    "method for random signals, such as 'granger' or 'pte'."
+                )
+
+        return present, cross_maps(np.unique(pairs.targets).tolist())
+
+
+def _looks_random(
+    points: Array, future: Array, neighbors: Array, weights: Array
+) -> bool:
+    """Say whether a linear model predicts the future as well as the neighbours do."""
+    design = np.vstack([points, np.ones(len(future))]).T
+    linear = design @ np.linalg.lstsq(design, future)[0]
+    nonlinear = np.vecdot(future[neighbors], weights)
+    return bool(np.var(future - linear) <= np.var(future - nonlinear))
 
 
 def _weights(distances: Array) -> Array:

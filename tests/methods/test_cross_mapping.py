@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,9 @@ from scipy.spatial.distance import cdist
 from mne_causal import causal_connectivity
 from mne_causal.methods import DataError, Pairs, Segments
 from mne_causal.methods.cross_mapping import CrossMapping
-from mne_causal.simulation import simulate_logistic_maps
+from mne_causal.simulation import simulate_ar_chain, simulate_logistic_maps
+
+pytestmark = pytest.mark.filterwarnings("ignore:Cross mapping. .* like noise")
 
 
 def ccm(data, **options):
@@ -78,6 +82,13 @@ def test_null_is_calibrated_on_coloured_noise_and_finds_a_link():
     noises = lfilter([1], [1, -0.95], rng.normal(size=(10, 12, 700)))[..., 200:]
     assert 0.02 < np.mean([pvalues(noise) <= 0.05 for noise in noises]) <= 0.08
     assert pvalues(maps(1000))[0] <= 0.05
+
+
+def test_only_random_signals_get_a_warning():
+    with warnings.catch_warnings(action="error"):
+        ccm(maps(1000))
+    with pytest.warns(RuntimeWarning, match="'0', '1', '2', the signal looks like"):
+        ccm(simulate_ar_chain(1000, rng=0).inst.get_data())
 
 
 def test_periodic_target_gives_a_warning_and_finite_values():
