@@ -95,12 +95,13 @@ def write_table(con: Container, fname: PathLike, *, overwrite: bool = False) -> 
     table = to_data_frame(con)
     for column in table.columns.intersection(["seed", "target", "condition"]):
         texts = table[column].unique()
-        table[column] = table[column].map({text: _as_text(text) for text in texts})
+        table[column] = table[column].map({text: as_cell(text) for text in texts})
     with atomic_path(fname, overwrite) as partial:
         table.to_csv(partial, sep=separator, index=False, encoding="utf-8")
 
 
-def _as_text(text: str) -> str:
+def as_cell(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
@@ -236,6 +237,11 @@ def _container(result: Any) -> Container:
         raise ValueError(
             "mne-connectivity stores VAR models as [target, seed], which would be "
             "read backwards here. Use a result of causal_connectivity."
+        )
+    if con.indices is None:
+        raise ValueError(
+            f"This {con.method!r} result fills one triangle of its matrix, so it has "
+            "no value for half of the directions. Compute it with indices."
         )
     grouped = not isinstance(con.indices, str) and np.ndim(con.indices[0][0]) > 0
     if grouped or "components" in con.dims or np.iscomplexobj(con.xarray.values):

@@ -151,3 +151,6 @@ def test_bad_requests_are_refused(tmp_path):
     data = np.random.default_rng(0).normal(size=(2, 3, 50))
     with pytest.raises(ValueError, match="backwards"):
         net_flow(mne_connectivity.vector_auto_regression(data))
+    coherence = mne_connectivity.spectral_connectivity_epochs(data, sfreq=50, fmin=10)
+    with pytest.raises(ValueError, match="one triangle"):
+        to_networkx(coherence)

@@ -38,7 +38,7 @@ window.close()
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plugin")
-    flags = "--quiet --no-deps --no-index --no-build-isolation --target".split()
+    flags = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target"]
     source = Path(__file__).parent / "plugin"
     command = [sys.executable, "-m", "pip", "install", *flags, folder / "site", source]
     subprocess.run(command, check=True)

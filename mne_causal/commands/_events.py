@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from .. import events as detectors
-from .._export import _as_text as as_cell
+from .._export import as_cell
 from .._options import parse_value
 from .._signals import Recording
 from .._signals._recording import is_break

@@ -58,7 +58,9 @@ class Granger(VARMethod):
         Whether both models hold the past of all other signals.
     """
 
-    outputs: ClassVar[Mapping[str, Output]] = {"granger": Output("Granger causality")}
+    outputs: ClassVar[Mapping[str, Output]] = {
+        "granger": Output("Granger causality", "ln ratio")
+    }
 
     conditional: bool = option(True, "Condition on the past of all other signals.")
 
