@@ -11,6 +11,7 @@ from .._utils.display import require_3d
 from .._utils.log import listing
 from .._utils.mne_private import brain_parts
 from .._utils.types import PathLike
+from ._closing import guard_closing
 from ._cortex import CORTEX_ALPHA, find_regions, region_sites, subject_of
 from ._docs import fill_doc
 from ._head import aim, blend_quickly
@@ -107,6 +108,7 @@ def plot_brain(
         raise TypeError("brain must be an mne.viz.Brain whose window is open.")
     from ._scene import Scene
 
+    guard_closing(brain.plotter)
     try:
         parts = brain_parts(brain)
         subject_of(regions, parts.subject)

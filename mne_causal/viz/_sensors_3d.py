@@ -11,6 +11,7 @@ from .._positions import SCALP_TYPES, channel_info
 from .._utils.display import require_3d
 from .._utils.mne_private import open_event_channel
 from .._utils.types import PathLike
+from ._closing import guard_closing
 from ._cortex import CORTEX_ALPHA
 from ._docs import fill_doc
 from ._head import HEAD_ALPHA, add_head, aim, blend_quickly, sensor_sites
@@ -88,6 +89,7 @@ def plot_sensors_3d(
     if fig is None:
         require_3d("plot_sensors_3d")
         fig = mne.viz.create_3d_figure((800, 800), "white", title="Connectivity")
+        guard_closing(fig.plotter)
         kinds = set(info.get_channel_types(links.names))
         on_scalp = kinds <= SCALP_TYPES
         if subject is not None and surfaces == "auto":
@@ -117,6 +119,8 @@ def plot_sensors_3d(
         aim(fig.plotter, sites)
     elif not isinstance(fig, mne.viz.Figure3D) or fig.plotter is None:
         raise TypeError("fig must be an mne.viz.Figure3D whose window is open.")
+    else:
+        guard_closing(fig.plotter)
     from ._scene import Scene
 
     open_event_channel(fig)

@@ -1,4 +1,6 @@
 import gc
+import subprocess
+import sys
 import weakref
 
 import mne
@@ -23,7 +25,8 @@ def windows():
     except (ImportError, RuntimeError) as error:
         pytest.skip(str(error))
     yield
-    mne.viz.close_all_3d_figures()
+    if mne.viz.get_3d_backend():
+        mne.viz.close_all_3d_figures()
 
 
 @pytest.fixture
@@ -225,3 +228,30 @@ def test_embedded_graph_updates_in_place(on_labels, template, qtbot):
     assert nearest(arrow_ends(graph), sites.xyz) == [[0, 1]]
     graph.remove()
     assert props.GetNumberOfItems() == bare
+
+
+CLOSE_THEN_RUN_QT = """
+import gc, mne, mne_causal
+from mne_causal import viz
+from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtWidgets import QApplication
+
+app = QApplication([])
+raw = mne_causal.simulation.simulate_ar_chain(300, rng=0).inst
+con = mne_causal.causal_connectivity(raw, "granger", order=1)
+template = mne_causal.datasets.template_subject()
+con.rename_nodes({name: label.name for name, label in zip(con.names, template.labels)})
+viz.plot_brain(con, template.labels, subjects_dir=template.subjects_dir).close()
+con.rename_nodes(dict(zip(con.names, ["C3", "Cz", "C4"])))
+mne.viz.close_3d_figure(viz.plot_sensors_3d(con))
+gc.collect()
+loop = QEventLoop()
+QTimer.singleShot(50, loop.quit)
+loop.exec()
+"""
+
+
+def test_qt_runs_on_after_closed_figures_are_collected(template):
+    command = [sys.executable, "-c", CLOSE_THEN_RUN_QT]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
