@@ -129,7 +129,7 @@ def main():
             | {name: f"{auc:.2f}" for name, auc in zip(names, aucs[index], strict=True)}
             for system, aucs in scores.items()
         ]
-        publish(f"comparison_{condition}", rows, f"{note} Mean of {n_runs} runs.")
+        publish(f"comparison_{condition}", rows, f"{note} Runs per cell: {n_runs}.")
 
 
 if __name__ == "__main__":

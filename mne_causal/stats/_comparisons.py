@@ -15,9 +15,9 @@ from ..methods._base import EventLockedMethod, Method, Output
 from ..methods._data import Estimate, Pairs, Segments
 from ..methods._registry import get_family
 from ._correction import Criterion, Spread, Tally
-from ._draws import N_PILOT, draw_batches, plan, window_stride
+from ._draws import N_PILOT, draw_batches, estimated_tasks, plan, window_stride
 from ._outcomes import Significance
-from ._resampling import check_enough_succeeded, resampled
+from ._resampling import check_enough_succeeded, count_units, resampled, student_factors
 
 
 @verbose
@@ -267,8 +267,15 @@ class _Test:
             two_sided=self.two_sided,
             stride=window_stride(analysis),
         )
+        n_units = min(
+            count_units(self.block, part.job(task))
+            for part, grid in parts
+            for task in estimated_tasks(part, grid)
+        )
+        factors = student_factors(n_units, count, analysis.seed)
         for draws in draw(range(count)):
-            tally.add(draws - centre)
+            widths, factors = np.split(factors, [len(draws)])
+            tally.add((draws - centre) * widths.reshape(-1, 1, 1, 1, 1))
         wrap = partial(analysis.container, name, estimate=estimate)
         tested = wrap(observed)
         tested.attrs.update(label=f"{tested.attrs['label']}, {label}", zero_if_null=1)

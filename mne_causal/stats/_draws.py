@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._analysis import Analysis, Job, Request, plan_analyses
+from .._analysis import Analysis, Job, Request, Task, plan_analyses
 from .._utils.log import collect_warnings
 from .._utils.parallel import parallel_map
 from .._utils.progress import progress
@@ -51,6 +51,15 @@ def window_stride(analysis: Analysis) -> int:
     return ceil(window / step - 1e-9) if window and step else 1
 
 
+def estimated_tasks(analysis: Analysis, grid: Array) -> list[Task]:
+    """List the tasks that gave values."""
+    return [
+        task
+        for task in analysis.tasks
+        if not np.isnan(grid[task.epoch, task.rows, :, task.window]).all()
+    ]
+
+
 def draw_batches(
     analysis: Analysis,
     observed: Mapping[str, Array],
@@ -63,12 +72,7 @@ def draw_batches(
     A draw's random numbers follow from its number, whatever the batch or worker.
     Draws that fail, and parts that failed on the data, are NaN.
     """
-    some = next(iter(observed.values()))
-    tasks = [
-        task
-        for task in analysis.tasks
-        if not np.isnan(some[task.epoch, task.rows, :, task.window]).all()
-    ]
+    tasks = estimated_tasks(analysis, next(iter(observed.values())))
     n_bytes = sum(grid.nbytes for grid in observed.values())
     size = min(max(_BATCH_BYTES // n_bytes, 1), _BATCH)
     batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import chi2
 
 from .._analysis import Job
 from .._utils.checks import check_number
@@ -36,6 +37,23 @@ def resampled(block: float | None, job: Job) -> NullSampler:
             return replace(data, arrays=tuple(units[index] for index in chosen))
 
     return lambda rng: replace(job, data=redraw(rng)).compute().values
+
+
+def count_units(block: float | None, job: Job) -> int:
+    """Count the events, epochs or blocks that are drawn from."""
+    data = job.data
+    return len(data.array if isinstance(data, Ensemble) else _units(data, block))
+
+
+def student_factors(n_units: int, n_draws: int, seed: int) -> Array:
+    """Give each draw a factor that turns normal deviations into Student's t.
+
+    The draws' spread is itself estimated from the units. Taken as known, it makes
+    small p-values too small.
+    """
+    freedom = n_units - 1
+    quantiles = (np.random.default_rng(seed).permutation(n_draws) + 0.5) / n_draws
+    return np.sqrt(freedom / chi2.ppf(quantiles, freedom))
 
 
 def _units(data: Segments, block: float | None) -> list[Array]:

@@ -13,6 +13,7 @@ from mne_causal.stats import (
     significance,
     time_reversal,
 )
+from mne_causal.stats._resampling import student_factors
 
 FORWARD = [[False, True], [False, False]]
 QUICK = dict(sfreq=100, order=3, n_resamples=99, rng=0)
@@ -50,6 +51,13 @@ def test_ca3_dominates_with_each_direction_on_its_own_cause():
         raw, "rdcs", events="ripples", n_resamples=39, correction="cluster", rng=0
     )
     assert_array_equal(result.significant.get_data().any(axis=-1), FORWARD)
+
+
+def test_resampled_deviations_follow_students_t():
+    normal = np.random.default_rng(0).normal(size=200_000)
+    draws = normal * student_factors(8, len(normal), seed=0)
+    levels = [0.95, 0.99]
+    assert_allclose(np.quantile(draws, levels), scipy_stats.t.ppf(levels, 7), rtol=0.02)
 
 
 def test_time_reversal_flags_mixing_and_passes_a_lagged_link():
