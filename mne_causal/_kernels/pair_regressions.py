@@ -100,14 +100,15 @@ def seed_terms(
 
 
 @njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
-def noise_by_order(moments: Moments, seed: int, target: int) -> Array:
-    """Give the residual variance as ``(orders 1 and up, n_times)``."""
+def noise_by_order(moments: Moments, inputs: Array) -> Array:
+    """Give the first input's residual variance as ``(orders 1 and up, n_times)``."""
     order, n_times = moments.means.shape[1] - 1, len(moments.firsts)
-    last = 2 * order
-    lags, signals = np.zeros(last + 1, np.int64), np.full(last + 1, target)
+    width = len(inputs)
+    last = width * order
+    lags, signals = np.zeros(last + 1, np.int64), np.full(last + 1, inputs[0])
     for k in range(last):
-        lags[k] = k // 2 + 1
-        signals[k] = seed if k % 2 else target
+        lags[k] = k // width + 1
+        signals[k] = inputs[k % width]
     covariance = np.empty((last + 1, last + 1, _BLOCK))
     factor, noise = np.empty_like(covariance), np.empty((order, n_times))
     for start in range(0, n_times, _BLOCK):
@@ -117,6 +118,7 @@ def noise_by_order(moments: Moments, seed: int, target: int) -> Array:
         for t in range(count):
             left = total = covariance[last, last, t]
             for k in range(order):
-                left -= factor[last, 2 * k, t] ** 2 + factor[last, 2 * k + 1, t] ** 2
+                for j in range(width * k, width * (k + 1)):
+                    left -= factor[last, j, t] ** 2
                 noise[k, start + t] = left if left > SINGULAR_SHARE * total else np.nan
     return noise

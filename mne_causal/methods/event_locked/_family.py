@@ -10,14 +10,14 @@ import numpy as np
 from ..._kernels.lagged_moments import Moments
 from ..._kernels.pair_regressions import seed_terms
 from ..._utils.checks import check_choice, check_int, check_memory, check_number
-from ..._utils.log import logger, warn
+from ..._utils.log import warn
 from ..._utils.types import Array
 from .._base import EventLockedMethod, NullSampler, Output, option
 from .._data import DataError, Ensemble, Estimate, Pairs, Segments
 from ._joint import conditional_terms
 from ._moments import Layout
 from ._null import ShuffledEvents
-from ._order import bic_by_time
+from ._order import OrderScores, choose_order, score_orders
 from ._reference import Reference, default_span, from_recording, from_span
 
 _RECORDINGS = (mne.io.BaseRaw, mne.BaseEpochs, Segments, Ensemble)
@@ -90,16 +90,11 @@ class EventCausality(EventLockedMethod):
         """Choose one order for all pairs, by the sum of their BICs."""
         if self.order != "bic":
             return self
-        scores = [self._bic(data) for data in samples]
-        usable = [score for score in scores if np.isfinite(score[0])] or [np.zeros(1)]
-        highest = min(len(score) for score in usable)
-        total = np.sum([score[:highest] for score in usable], axis=0)
-        order = int(np.nanargmin(total)) + 1
-        logger.info(f"BIC chose order {order}, of 1 to {highest}")
-        return replace(self, order=order)
+        scores = [self._score_orders(data) for data in samples]
+        return replace(self, order=choose_order(scores))
 
-    def _bic(self, data: Ensemble) -> Array:
-        """Score the orders that the events can bear; NaN if they bear none."""
+    def _score_orders(self, data: Ensemble) -> OrderScores:
+        """Score the orders that the events can bear."""
         n_events, n_signals, n_samples = data.array.shape
         half_pool = self._half_pool(data.sfreq)
         observations = n_events * min(half_pool + 1, n_samples // 2)
@@ -107,16 +102,7 @@ class EventCausality(EventLockedMethod):
             n_signals
         )
         highest = max(min(self.max_order, bearable, n_samples // 2), 1)
-        pairs = None if self.conditional else Pairs.every(n_signals)
-        if pairs is not None and data.aligned_on is not None:
-            near = (pairs.seeds == data.aligned_on) | (pairs.targets == data.aligned_on)
-            pairs = Pairs(pairs.seeds[near], pairs.targets[near])
-        by_time = bic_by_time(data.array, highest, half_pool, pairs)
-        # Times that no order can fit, such as a blanked artefact, say nothing.
-        regular = np.isfinite(by_time[-1])
-        if 2 * regular.sum() < len(regular):
-            regular = np.isfinite(by_time[0])
-        return by_time[:, regular].sum(axis=1) if regular.any() else np.array([np.nan])
+        return score_orders(data, highest, half_pool, self.conditional)
 
     def compute(
         self,

@@ -1,13 +1,20 @@
 """Choose the order by the ensemble BIC."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._kernels.pair_regressions import noise_by_order
 from ..._utils.checks import check_int
+from ..._utils.log import listing, logger, warn
 from ..._utils.types import Array
-from .._data import DataError, Pairs
+from .._data import DataError, Ensemble, Pairs
 from ._joint import joint_fits
 from ._moments import Layout, Stretch
+
+# In standard errors.
+_CLEAR_LEAD = 3
 
 
 def ensemble_bic(data: Array, max_order: int) -> Array:
@@ -39,33 +46,101 @@ def ensemble_bic(data: Array, max_order: int) -> Array:
             f"{array.shape[1] * max_order + 2} events, got {len(array)}. "
             "Lower max_order."
         )
-    return bic_by_time(array, max_order, 0, None).sum(axis=1)
+    return _scan(array, max_order, 0, None)[0].sum(axis=1)
 
 
-def bic_by_time(
-    array: Array, max_order: int, half_pool: int, pairs: Pairs | None
-) -> Array:
-    """Give each time's share of the BIC as ``(max_order, n_times)``.
+class OrderScores(NamedTuple):
+    """What an ensemble says of the orders from 1 up.
 
-    It sums the pairs' bivariate regressions, or without pairs the joint model's.
+    ``leads`` holds, for pairs of names, by how many standard errors the first signal's
+    transfer entropy to the second exceeds the reverse, on average over time.
     """
 
-    def log_noise(stretch: Stretch) -> Array:
+    bic: Array
+    leads: dict[tuple[str, str], Array]
+
+
+def score_orders(
+    data: Ensemble, highest: int, half_pool: int, conditional: bool
+) -> OrderScores:
+    """Score the orders up to ``highest``; the BIC is NaN if none can be fitted."""
+    pairs = None if conditional else Pairs.every(data.n_signals)
+    if pairs is not None and data.aligned_on is not None:
+        near = (pairs.seeds == data.aligned_on) | (pairs.targets == data.aligned_on)
+        pairs = Pairs(pairs.seeds[near], pairs.targets[near])
+    by_time, transfer = _scan(data.array, highest, half_pool, pairs)
+    # Times that no order can fit, such as a blanked artefact, say nothing.
+    regular = np.isfinite(by_time[-1])
+    if 2 * regular.sum() < len(regular):
+        regular = np.isfinite(by_time[0])
+    if not regular.any():
+        return OrderScores(np.array([np.nan]), {})
+    leads = {}
+    if pairs is not None:
+        ahead, back = transfer, transfer[np.lexsort(pairs)]
+        # A transfer entropy from n events has a variance of at most 2 / n times itself.
+        error = np.sqrt(2 * np.abs(ahead + back) / len(data.array))
+        scores = (ahead - back) / np.where(error > 0, error, np.inf)
+        for seed, target, score in zip(*pairs, scores, strict=True):
+            leads[data.names[seed], data.names[target]] = score
+    return OrderScores(by_time[:, regular].sum(axis=1), leads)
+
+
+def choose_order(scores: Sequence[OrderScores]) -> int:
+    """Take the lowest summed BIC, and warn if more lags would reverse a direction."""
+    usable = [score for score in scores if np.isfinite(score.bic[0])]
+    if not usable:
+        return 1
+    highest = min(len(score.bic) for score in usable)
+    order = int(np.nanargmin(sum(score.bic[:highest] for score in usable))) + 1
+    logger.info(f"BIC chose order {order}, of 1 to {highest}")
+    reversed_links = {
+        f"{seed} → {target}": None
+        for score in usable
+        for (seed, target), lead in score.leads.items()
+        if lead[order - 1] > 0 and lead[highest - 1] < -_CLEAR_LEAD
+    }
+    if reversed_links:
+        warn(
+            f"At order {order}, which BIC chose, the stronger direction is "
+            f"{listing(list(reversed_links), 6)}; at order {highest} it is the "
+            "reverse. With few or noisy events, BIC can miss a link's delay. Set an "
+            "order that covers it, and check that the result holds at higher ones."
+        )
+    return order
+
+
+def _scan(
+    array: Array, max_order: int, half_pool: int, pairs: Pairs | None
+) -> tuple[Array, Array]:
+    """Fit the pairs' regressions, or without pairs the joint model, at every order.
+
+    Give each time's share of the BIC as ``(max_order, n_times)``, and each pair's
+    transfer entropy, summed over time, as ``(n_pairs, max_order)``.
+    """
+
+    def fit_stretch(stretch: Stretch) -> tuple[Array, Array]:
         moments = stretch.moments
         if pairs is None:
             noise = np.array([fit.noise_by_order() for fit in joint_fits(moments)])
-            return np.log(noise).sum(axis=2).T
-        total = np.zeros((max_order, len(moments.firsts)))
-        for seed, target in zip(*pairs, strict=True):
-            total += np.log(noise_by_order(moments, seed, target))
-        return total
+            return np.log(noise).sum(axis=2).T, np.zeros((0, max_order))
+        alone = [
+            np.log(noise_by_order(moments, np.array([signal])))
+            for signal in range(array.shape[1])
+        ]
+        total, transfer = np.zeros_like(alone[0]), np.empty((pairs.size, max_order))
+        for row, (seed, target) in enumerate(zip(*pairs, strict=True)):
+            log_noise = np.log(noise_by_order(moments, np.array([target, seed])))
+            total += log_noise
+            transfer[row] = np.nansum(alone[target] - log_noise, axis=1) / 2
+        return total, transfer
 
     layout = Layout.for_pairs(array, max_order, half_pool, pairs)
     n_regressions, n_inputs = (
         (array.shape[1],) * 2 if pairs is None else (pairs.size, 2)
     )
-    fit = np.concatenate(layout.map(log_noise), axis=1)
-    fit += n_regressions * (np.log(2 * np.pi) + 1)
+    totals, transfers = zip(*layout.map(fit_stretch), strict=True)
+    fit = np.concatenate(totals, axis=1) + n_regressions * (np.log(2 * np.pi) + 1)
     n_weights = n_regressions * n_inputs * np.arange(1, max_order + 1)[:, np.newaxis]
     counts = layout.counts()
-    return (counts * fit + n_weights * np.log(counts)) / 2
+    return (counts * fit + n_weights * np.log(counts)) / 2, np.sum(transfers, axis=0)
