@@ -64,20 +64,39 @@ def number_slots(needed: Array) -> Array:
     return np.where(needed, np.cumsum(needed).reshape(needed.shape) - 1, -1)
 
 
-def lagged_products(now: Array, past: Array, order: int, slots: Array) -> Array:
-    """Average ``now[t, a] * past[t - lag, b]`` across events, for each slot."""
+def lagged_products(
+    now: Array, past: Array, order: int, slots: Array, events: Array | None = None
+) -> Array:
+    """Average ``now[t, a] * past[t - lag, b]`` across events, for each slot.
+
+    With ``events``, those of ``now`` are taken in that order, and lag 0 may be left 0.
+    """
     n_times, n_signals, n_events = now.shape
     if slots.min() < 0:
+        now = now if events is None else now.take(events, axis=2, mode="clip")
         return _listed_products(now, past, order, *np.nonzero(slots >= 0))
     products = np.zeros((n_times, n_signals, order + 1, n_signals))
     rows = products.reshape(n_times, n_signals, -1)
+    shuffled = np.empty_like(now[0])
     for time in range(n_times):
-        depth = min(time, order) + 1
-        earlier = past[time + 1 - depth : time + 1].reshape(-1, n_events)
-        np.matmul(now[time], earlier.T, out=rows[time, :, -len(earlier) :])
+        current, first, stop = now[time], max(time - order, 0), time + 1
+        if events is not None:
+            current, stop = _reorder(current, events, shuffled), time
+        earlier = past[first:stop].reshape(-1, n_events)
+        out = rows[time, :, (first + order - time) * n_signals :]
+        np.matmul(current, earlier.T, out=out[:, : len(earlier)])
     by_slot = np.empty((n_signals, n_signals, order + 1, n_times))
     np.divide(products[:, :, ::-1].transpose(1, 3, 2, 0), n_events, out=by_slot)
     return by_slot.reshape(-1, order + 1, n_times)
+
+
+@njit(cache=True, nogil=True)
+def _reorder(values: Array, events: Array, out: Array) -> Array:
+    for signal in range(len(values)):
+        for event in range(len(events)):
+            # Unsigned, which spares the check for a negative index.
+            out[signal, event] = values[signal, np.uint64(events[event])]
+    return out
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})

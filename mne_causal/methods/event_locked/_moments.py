@@ -40,16 +40,18 @@ class Stretch:
     centred: Array
     sample_means: Array
 
-    def with_present(self, values: Array) -> Moments:
-        """Give the moments for regressing other values, shaped like ``centred``."""
+    def with_present(self, values: Array, variances: Array, events: Array) -> Moments:
+        """Give the moments for regressing other values, in the order of ``events``.
+
+        They are shaped like ``centred``, and their mean squares like ``sample_means``.
+        """
         moments, order = self.moments, self.moments.means.shape[1] - 1
-        present = lagged_products(values, self.centred, order, moments.slots)
+        present = lagged_products(values, self.centred, order, moments.slots, events)
         present_means = moments.present_means
         if moments.pooled:
             means = values.mean(axis=2).T
             _add_mean_products(present, means, self.sample_means, moments.slots)
             present_means = _pool(running_sums(means), moments.firsts, moments.lasts)
-        variances = np.einsum("tse,tse->st", values, values) / values.shape[2]
         present[np.diagonal(moments.slots), 0] = variances
         if moments.pooled:
             present = running_sums(present)

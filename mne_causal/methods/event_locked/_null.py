@@ -34,6 +34,7 @@ class ShuffledEvents:
         parts = [innovations for _, innovations in fitted]
         lead = np.zeros((layout.order, *parts[0].shape[1:]))
         self._innovations = np.concatenate([lead, *parts])
+        self._variances = _mean_squares(self._innovations)
 
     def draw(
         self, rng: np.random.Generator, fit: Callable[[Moments], Array]
@@ -41,19 +42,29 @@ class ShuffledEvents:
         """Apply ``fit`` to the shuffled moments of each stretch."""
         n_samples, _, n_events = self._innovations.shape
         events, innovations = rng.permutation(n_events), self._innovations
+        variances = self._variances
         if self._pooled and n_events < _FEWEST_TO_SHUFFLE:
             innovations = innovations.copy()
             estimated = innovations[self._order :]
             for event in range(n_events):
                 shift = rng.integers(n_samples - self._order)
                 estimated[..., event] = np.roll(estimated[..., event], shift, axis=0)
+            variances = _mean_squares(innovations)
 
         def run(index: int) -> Array:
             stretch = self._stretches[index]
-            part = innovations[stretch.first_sample :][: len(stretch.centred)]
-            return fit(stretch.with_present(part.take(events, axis=2, mode="clip")))
+            own = slice(
+                stretch.first_sample, stretch.first_sample + len(stretch.centred)
+            )
+            return fit(
+                stretch.with_present(innovations[own], variances[:, own], events)
+            )
 
         return map_in_threads(run, len(self._stretches))
+
+
+def _mean_squares(values: Array) -> Array:
+    return np.einsum("tse,tse->st", values, values) / values.shape[2]
 
 
 def _innovations(stretch: Stretch, conditional: bool) -> Array:
