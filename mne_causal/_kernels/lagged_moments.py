@@ -20,6 +20,7 @@ class Moments(NamedTuple):
     the regressed values in place of ``a``. The time ``k`` pools the samples
     ``firsts[k]`` to ``lasts[k]``. If ``pooled``, both hold running sums of uncentred
     products. ``means`` is ``(n_signals, order + 1, n_times)``, less ``offsets``.
+    ``factors`` is room for what ``seed_terms`` may keep from one call to the next.
     """
 
     slots: Array
@@ -31,6 +32,7 @@ class Moments(NamedTuple):
     firsts: Array
     lasts: Array
     pooled: bool
+    factors: Array
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
@@ -126,15 +128,21 @@ def running_sums(values: Array) -> Array:
 
 @njit(cache=True, nogil=True)
 def fill_covariances(
-    moments: Moments, signals: Array, lags: Array, start: int, count: int, out: Array
+    moments: Moments,
+    signals: Array,
+    lags: Array,
+    start: int,
+    count: int,
+    out: Array,
+    first_row: int,
 ) -> None:
-    """Fill ``out[i, j, :count]``, ``j <= i``, for the times from ``start`` on.
+    """Fill ``out[i, j, :count]``, ``j <= i >= first_row``, for times from ``start`` on.
 
     Variable ``i`` is ``signals[i]`` at ``lags[i]``; lag 0 is the regressed value.
     """
     slots, means = moments.slots, moments.means
     firsts, lasts = moments.firsts[start:], moments.lasts[start:]
-    for i in range(len(signals)):
+    for i in range(first_row, len(signals)):
         for j in range(i + 1):
             late, early = (i, j) if lags[i] <= lags[j] else (j, i)
             a, b, lag = signals[late], signals[early], lags[late]

@@ -4,6 +4,8 @@ Each regression is one Cholesky factorisation. Time is the innermost axis, so th
 the processor's vector units factorise several times per instruction.
 """
 
+from math import prod
+
 import numpy as np
 from numba import njit
 
@@ -16,25 +18,42 @@ _BLOCK = 64
 _FAST = {"reassoc", "contract", "arcp"}
 
 
+def room_for_factors(moments: Moments, n_pairs: int, n_bytes: int) -> Moments:
+    """Let ``seed_terms`` factorise pairs' pasts only once, as many as fit.
+
+    Later calls must differ in the regressed values alone.
+    """
+    n_blocks = -(-len(moments.firsts) // _BLOCK)
+    shape = n_blocks, _row_start(2 * moments.means.shape[1] - 1), _BLOCK
+    n_kept = min(n_pairs, n_bytes // (8 * prod(shape)))
+    return moments._replace(factors=np.zeros((n_kept, *shape)))
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _row_start(row: int) -> int:
+    """Locate a row of a packed lower triangle."""
+    return row * (row + 1) // 2
+
+
 @njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
-def _factorise(covariance: Array, count: int, factor: Array) -> None:
-    """Fill the Cholesky factor; from a singular variable on, it is NaN."""
-    for i in range(len(covariance)):
+def _factorise(covariance: Array, count: int, factor: Array, first_row: int) -> None:
+    """Fill the packed Cholesky factor; from a singular variable on, it is NaN."""
+    for i in range(first_row, len(covariance)):
+        row = factor[_row_start(i) :]
         for j in range(i + 1):
-            entry, source = factor[i, j], covariance[i, j]
+            entry, source, above = row[j], covariance[i, j], factor[_row_start(j) :]
             for t in range(count):
                 entry[t] = source[t]
             for k in range(0, j - 1, 2):
-                a, b = factor[i, k], factor[j, k]
-                c, d = factor[i, k + 1], factor[j, k + 1]
+                a, b, c, d = row[k], above[k], row[k + 1], above[k + 1]
                 for t in range(count):
                     entry[t] -= a[t] * b[t] + c[t] * d[t]
             if j % 2:
-                a, b = factor[i, j - 1], factor[j, j - 1]
+                a, b = row[j - 1], above[j - 1]
                 for t in range(count):
                     entry[t] -= a[t] * b[t]
             if j < i:
-                pivot = factor[j, j]
+                pivot = above[j]
                 for t in range(count):
                     entry[t] /= pivot[t]
             else:
@@ -59,7 +78,11 @@ def seed_terms(
         lags[k] = k % order + 1
     signals = np.empty_like(lags)
     covariance = np.empty((last + 1, last + 1, _BLOCK))
-    factor, weights = np.empty_like(covariance), np.empty((last, _BLOCK))
+    scratch, weights = (
+        np.empty((_row_start(last + 1), _BLOCK)),
+        np.empty((last, _BLOCK)),
+    )
+    seed_pasts = np.empty((-(-n_times // _BLOCK), order, order, _BLOCK))
     terms = np.zeros((5, len(seeds), n_times))
     for pair in range(len(seeds)):
         seed = seeds[pair]
@@ -67,20 +90,29 @@ def seed_terms(
             signals[k] = seed if order <= k < last else targets[pair]
         for start in range(0, n_times, _BLOCK):
             count = min(_BLOCK, n_times - start)
-            fill_covariances(moments, signals, lags, start, count, covariance)
-            _factorise(covariance, count, factor)
+            seed_past = seed_pasts[start // _BLOCK]
+            if pair == 0 or seed != seeds[pair - 1]:
+                own = signals[order:last]
+                fill_covariances(moments, own, lags, start, count, seed_past, 0)
+            factor, first = scratch, 0
+            if pair < len(moments.factors):
+                factor = moments.factors[pair, start // _BLOCK]
+                first = 0 if factor[0, 0] == 0 else last
+            fill_covariances(moments, signals, lags, start, count, covariance, first)
+            _factorise(covariance, count, factor, first)
+            present = factor[_row_start(last) :]
             noise, unique = terms[0, pair, start:], terms[1, pair, start:]
             marginal, baseline = terms[2, pair, start:], terms[3, pair, start:]
             shift = terms[4, pair, start:]
             for t in range(count):
-                noise[t] = factor[last, last, t] ** 2
+                noise[t] = present[last, t] ** 2
             for i in range(last - 1, order - 1, -1):
-                weight, row, pivot = weights[i], factor[last, i], factor[i, i]
+                weight, row, pivot = weights[i], present[i], factor[_row_start(i) + i]
                 for t in range(count):
                     weight[t] = row[t]
                     unique[t] += row[t] * row[t]
                 for j in range(i + 1, last):
-                    row, other = factor[j, i], weights[j]
+                    row, other = factor[_row_start(j) + i], weights[j]
                     for t in range(count):
                         weight[t] -= row[t] * other[t]
                 mean = moments.means[seed, lags[i], start:]
@@ -89,7 +121,7 @@ def seed_terms(
                     weight[t] /= pivot[t]
                     shift[t] += weight[t] * (mean[t] - usual)
                 for j in range(i, last):
-                    row, other = covariance[j, i], weights[j]
+                    row, other = seed_past[j - order, i - order], weights[j]
                     usual = reference_covariances[seed, j - order, i - order]
                     both = 1.0 if j == i else 2.0
                     for t in range(count):
@@ -110,15 +142,16 @@ def noise_by_order(moments: Moments, inputs: Array) -> Array:
         lags[k] = k // width + 1
         signals[k] = inputs[k % width]
     covariance = np.empty((last + 1, last + 1, _BLOCK))
-    factor, noise = np.empty_like(covariance), np.empty((order, n_times))
+    factor = np.empty((_row_start(last + 1), _BLOCK))
+    present, noise = factor[_row_start(last) :], np.empty((order, n_times))
     for start in range(0, n_times, _BLOCK):
         count = min(_BLOCK, n_times - start)
-        fill_covariances(moments, signals, lags, start, count, covariance)
-        _factorise(covariance, count, factor)
+        fill_covariances(moments, signals, lags, start, count, covariance, 0)
+        _factorise(covariance, count, factor, 0)
         for t in range(count):
             left = total = covariance[last, last, t]
             for k in range(order):
                 for j in range(width * k, width * (k + 1)):
-                    left -= factor[last, j, t] ** 2
+                    left -= present[j, t] ** 2
                 noise[k, start + t] = left if left > SINGULAR_SHARE * total else np.nan
     return noise

@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_causal import causal_connectivity
 from mne_causal.methods import Ensemble, Pairs, ensemble_bic
-from mne_causal.methods.event_locked import EventCausality
+from mne_causal.methods.event_locked import EventCausality, _null
 from mne_causal.simulation import simulate_oscillators, simulate_perturbation
+from mne_causal.stats import significance
 
 MEASURES = ["event_te", "dcs", "rdcs"]
 
@@ -257,3 +258,22 @@ def test_singular_data():
 def test_bad_options(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         dense(chain(), **options)
+
+
+@pytest.mark.parametrize("pool", [None, 4])
+def test_surrogates_are_the_same_however_many_fits_are_kept(monkeypatch, pool):
+    data, biases = chain(40, n_times=150), []
+    for n_bytes in (0, 2**16, 2**28):
+        monkeypatch.setattr(_null, "_KEPT_BYTES", n_bytes)
+        result = significance(
+            data,
+            "rdcs",
+            sfreq=1,
+            order=2,
+            pool=pool,
+            n_surrogates=19,
+            correction=None,
+            rng=0,
+        )
+        biases.append(result.bias.get_data())
+    assert_array_equal(biases[1:], [biases[0]] * 2)

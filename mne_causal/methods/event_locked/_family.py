@@ -131,7 +131,7 @@ class EventCausality(EventLockedMethod):
     ) -> NullSampler:
         """Shuffle the targets' innovations across events."""
         layout, fit, _ = self._prepare(data, pairs)
-        shuffled = ShuffledEvents(layout, self.conditional)
+        shuffled = ShuffledEvents(layout, self.conditional, pairs.size)
         return lambda generator: _measures(
             np.concatenate(shuffled.draw(generator, fit), axis=2), outputs
         )

@@ -132,6 +132,7 @@ class Layout:
             firsts=firsts,
             lasts=lasts,
             pooled=self.half_pool > 0,
+            factors=np.empty((0,) * 4),
         )
         return Stretch(moments, origin, start - origin + order, centred, means)
 
@@ -172,7 +173,7 @@ def covariances(
 ) -> Array:
     """Give the variables' ``(count, n, n)`` covariances; the upper triangle is 0."""
     out = np.zeros((len(signals), len(signals), count))
-    fill_covariances(moments, signals, lags, start, count, out)
+    fill_covariances(moments, signals, lags, start, count, out, 0)
     return np.ascontiguousarray(out.transpose(2, 0, 1))
 
 

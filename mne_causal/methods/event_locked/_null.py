@@ -1,10 +1,12 @@
 """Shuffle the events of what the seed might explain in the target."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..._kernels.lagged_moments import Moments
+from ..._kernels.pair_regressions import room_for_factors
 from ..._utils.checks import check_memory
 from ..._utils.types import Array
 from ._joint import joint_fits
@@ -12,6 +14,7 @@ from ._moments import Layout, Stretch, covariances, map_in_threads, symmetric
 
 # Fewer events have too few orders, so pooled fits also shift them in time.
 _FEWEST_TO_SHUFFLE = 8
+_KEPT_BYTES = 2**28
 
 
 class ShuffledEvents:
@@ -22,7 +25,7 @@ class ShuffledEvents:
     report the reverse of a true link, or an indirect one.
     """
 
-    def __init__(self, layout: Layout, conditional: bool) -> None:
+    def __init__(self, layout: Layout, conditional: bool, n_pairs: int) -> None:
         check_memory(
             3 * layout.n_times * layout.bytes_per_time,
             "Shuffling this ensemble",
@@ -30,7 +33,11 @@ class ShuffledEvents:
         )
         self._order, self._pooled = layout.order, layout.half_pool > 0
         fitted = layout.map(lambda s: (s, _innovations(s, conditional)))
-        self._stretches = [stretch for stretch, _ in fitted]
+        n_bytes = 0 if conditional else _KEPT_BYTES // len(fitted)
+        self._stretches = [
+            replace(s, moments=room_for_factors(s.moments, n_pairs, n_bytes))
+            for s, _ in fitted
+        ]
         parts = [innovations for _, innovations in fitted]
         lead = np.zeros((layout.order, *parts[0].shape[1:]))
         self._innovations = np.concatenate([lead, *parts])
