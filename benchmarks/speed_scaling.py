@@ -32,7 +32,10 @@ def measure(method, n_signals, n_samples, options):
     if method == "rdcs":
         data = np.ascontiguousarray(data.reshape(n_signals, -1, 100).swapaxes(0, 1))
     run = partial(causal_connectivity, data, method, sfreq=100, rng=0, **options)
-    return np.array([best_time(run, 3), peak_megabytes(run)])
+    seconds = best_time(run, 3)
+    if seconds < 0.2:
+        seconds = best_time(run, 30)
+    return np.array([seconds, peak_megabytes(run)])
 
 
 def main():

@@ -21,11 +21,14 @@ def main():
         test = partial(
             significance, data, "rdcs", correction=correction, **arguments_of_run
         )
-        plain = best_time(
-            partial(causal_connectivity, data, "rdcs", **arguments_of_run)
-        )
+        run = partial(causal_connectivity, data, "rdcs", **arguments_of_run)
         test(n_surrogates=20)
-        each = best_time(partial(test, n_surrogates=500), 1, warm_up=False) / 500
+        # In turns, so that a change in the machine's load meets both.
+        whole = partial(test, n_surrogates=500)
+        turns = [
+            (best_time(run), best_time(whole, 1, warm_up=False) / 500) for _ in range(3)
+        ]
+        plain, each = np.median(turns, axis=0)
         few, many = (
             peak_megabytes(partial(test, n_surrogates=count)) for count in (200, 2000)
         )
@@ -43,7 +46,8 @@ def main():
         )
     note = (
         "A surrogate's time is that of a whole `significance` call with 500, divided "
-        "by 500. Memory is the peak that the call allocates."
+        "by 500. Times are medians of three turns. Memory is the peak that the call "
+        "allocates."
     )
     publish("speed_surrogates", rows, note, timed=True)
 

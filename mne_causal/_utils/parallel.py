@@ -57,6 +57,11 @@ def _on_dask() -> bool:
     return "dask" in type(get_active_backend()[0]).__name__.lower()
 
 
+def runs_serially(n_jobs: int | None) -> bool:
+    """Tell whether ``parallel_map`` would run every job in the calling thread."""
+    return _in_job.get() or (effective_n_jobs(n_jobs) <= 1 and not _on_dask())
+
+
 def parallel_map(
     function: Callable[[T], R],
     items: Iterable[T],
@@ -74,11 +79,11 @@ def parallel_map(
             only = [function(item) for item in items]
         yield from only
         return
-    n_workers = 1 if _in_job.get() else min(effective_n_jobs(n_jobs), total)
     outcomes: Iterable[tuple[R, list[str]]]
-    if n_workers <= 1 and (_in_job.get() or not _on_dask()):
+    if total == 0 or runs_serially(n_jobs):
         outcomes = (_run_job(function, item, n_jobs) for item in items)
     else:
+        n_workers = min(effective_n_jobs(n_jobs), total)
         cores = 1 if _on_dask() else max(n_threads() // n_workers, 1)
         jobs = (delayed(_run_job)(function, item, cores) for item in items)
         with nullcontext() if _on_dask() else parallel_config(max_nbytes=None):

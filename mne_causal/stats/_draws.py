@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from math import ceil
 from typing import Any, TypeAlias
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._analysis import Analysis, Job, Request, Task, plan_analyses
 from .._utils.log import collect_warnings
-from .._utils.parallel import parallel_map
+from .._utils.parallel import parallel_map, runs_serially
 from .._utils.progress import progress
 from .._utils.types import Array
 from ..methods._base import NullSampler
@@ -78,6 +78,8 @@ def draw_batches(
     batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]
     outputs = list(observed)
     only = replace(analysis.job(tasks[0]), outputs=outputs) if len(tasks) == 1 else None
+    if only and runs_serially(analysis.n_jobs):
+        scheme = _prepared_once(scheme, only)
     items = (
         (only or replace(analysis.job(task), outputs=outputs), batch)
         for batch in batches
@@ -98,6 +100,11 @@ def draw_batches(
                 grids[name][number][task.epoch, task.rows, :, task.window] = table
         if task is tasks[-1]:
             yield grids
+
+
+def _prepared_once(scheme: Scheme, job: Job) -> Scheme:
+    prepare = cache(partial(scheme, job))
+    return lambda _: prepare()
 
 
 def _draw(scheme: Scheme, item: tuple[Job, range]) -> list[Mapping[str, Array]]:
