@@ -20,7 +20,9 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "measured"]
+exclude_patterns = ["_build", "_templates", "measured"]
+# The default page of a class would list all that it inherits, from Qt too.
+templates_path = ["_templates"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
