@@ -192,6 +192,25 @@ def test_the_warning_parts_the_papers_stable_and_unstable_settings():
         dense(data, dimension=10)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("shape", [(1, 2, 3000), (100, 2, 40)])
+def test_a_link_beyond_the_embedding_is_named(shape):
+    data = noise(*shape)
+    for time in range(8, shape[-1]):
+        data[:, 0, time] += 0.3 * data[:, 1, time - 1]
+        data[:, 1, time] += 0.8 * data[:, 0, time - 8]
+    with pytest.warns(RuntimeWarning, match=r"shows '0 → 1', but .* lags \(1, 2\)"):
+        too_short = dense(data, "te")
+    covering = dense(data, "te", delay=7)
+    assert too_short[1, 0] > too_short[0, 1] and covering[0, 1] > covering[1, 0]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_no_link_is_named_among_many_independent_signals():
+    data = lfilter([1], [1, -1.6, 0.8], noise(40, 1000))
+    assert np.isfinite(dense(data, "te", indices=([0], [1]))[0, 1])
+
+
 def test_too_few_samples():
     options = dict(dimension=3, delay=5, horizon=5, theiler=2)
     with pytest.raises(DataError, match="at least 30 in one stretch.*are 29"):

@@ -1,8 +1,8 @@
 """The declaration of ``te`` and ``pte``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._base import Method, NullSampler, Output, option
 from .._data import DataError, Estimate, Pairs, Segments
 from ._conditions import add_conditions
 from ._null import link_sampler
+from ._reach import warn_of_missed_links
 from ._states import Link, States
 
 # Papana et al. found 21 dimensions workable on 3,000 samples, and 41 unstable.
@@ -71,6 +72,11 @@ class TransferEntropy(Method):
             value = check_int(name, getattr(self, name), minimum)
             object.__setattr__(self, name, value)
 
+    def resolve(self, samples: Iterable[Segments]) -> Self:
+        """Keep the options, and warn if the embedding's lags miss a link."""
+        warn_of_missed_links(samples, self._lags)
+        return self
+
     def compute(
         self,
         data: Segments,
@@ -105,6 +111,12 @@ class TransferEntropy(Method):
         draw = link_sampler(states, [link for name in outputs for link in links[name]])
         return lambda generator: _per_output(draw(generator), links)
 
+    @property
+    def _lags(self) -> range:
+        """How far the samples of a past lie before the predicted one."""
+        stop = self.horizon + self.dimension * self.delay
+        return range(self.horizon, stop, self.delay)
+
     def _n_conditions(self, n_signals: int, name: str) -> int:
         most = n_signals if self.max_conditions is None else self.max_conditions
         return min(most, n_signals - 2) if name == "pte" else 0
@@ -118,7 +130,7 @@ class TransferEntropy(Method):
         return add_conditions(states, links, count)
 
     def _embed(self, data: Segments) -> States:
-        span = self.horizon + (self.dimension - 1) * self.delay
+        span = self._lags[-1]
         lengths = np.array([count_rows([array], span) for array in data.arrays])
         self._check_length(data, lengths, span)
         check_memory(
@@ -128,8 +140,7 @@ class TransferEntropy(Method):
         )
         grid = dither(np.concatenate(data.standardized().arrays, axis=1))
         ends = np.cumsum([array.shape[1] for array in data.arrays[:-1]], dtype=int)
-        lags = [0, *range(self.horizon, span + 1, self.delay)]
-        lagged = lagged_samples(np.split(grid, ends, axis=1), lags)
+        lagged = lagged_samples(np.split(grid, ends, axis=1), [0, *self._lags])
         theiler = min(self.theiler, int(lengths.max()))
         segment = np.repeat(np.arange(np.count_nonzero(lengths)), lengths[lengths > 0])
         return States(
