@@ -87,13 +87,14 @@ def test_matches_the_authors_program(reference, scale):
     assert chosen == expected["bic"].argmin() + 1 == 4
 
 
-def test_bic_warns_where_it_misses_the_delay_of_the_stronger_direction():
+@pytest.mark.parametrize("conditional", [False, True])
+def test_bic_warns_where_it_misses_the_delay_of_the_stronger_direction(conditional):
     data = np.random.default_rng(0).normal(size=(100, 2, 300))
     for time in range(8, 300):
         data[:, 0, time] += 0.3 * data[:, 1, time - 1]
         data[:, 1, time] += 0.6 * data[:, 0, time - 8]
     with pytest.warns(RuntimeWarning, match="the stronger direction is '1 → 0'"):
-        too_low = dense(data, ["dcs"])[0].mean(axis=-1)
+        too_low = dense(data, ["dcs"], conditional=conditional)[0].mean(axis=-1)
     covering = dense(data, ["dcs"], order=8)[0].mean(axis=-1)
     assert too_low[1, 0] > too_low[0, 1] and covering[0, 1] > covering[1, 0]
 

@@ -53,7 +53,7 @@ class OrderScores(NamedTuple):
     """What an ensemble says of the orders from 1 up.
 
     ``leads`` holds, for pairs of names, by how many standard errors the first signal's
-    transfer entropy to the second exceeds the reverse, on average over time.
+    bivariate transfer entropy to the second exceeds the reverse, on average over time.
     """
 
     bic: Array
@@ -64,25 +64,27 @@ def score_orders(
     data: Ensemble, highest: int, half_pool: int, conditional: bool
 ) -> OrderScores:
     """Score the orders up to ``highest``; the BIC is NaN if none can be fitted."""
-    pairs = None if conditional else Pairs.every(data.n_signals)
-    if pairs is not None and data.aligned_on is not None:
+    pairs = Pairs.every(data.n_signals)
+    if data.aligned_on is not None:
         near = (pairs.seeds == data.aligned_on) | (pairs.targets == data.aligned_on)
         pairs = Pairs(pairs.seeds[near], pairs.targets[near])
     by_time, transfer = _scan(data.array, highest, half_pool, pairs)
+    if conditional:
+        by_time = _scan(data.array, highest, half_pool, None)[0]
     # Times that no order can fit, such as a blanked artefact, say nothing.
     regular = np.isfinite(by_time[-1])
     if 2 * regular.sum() < len(regular):
         regular = np.isfinite(by_time[0])
     if not regular.any():
         return OrderScores(np.array([np.nan]), {})
-    leads = {}
-    if pairs is not None:
-        ahead, back = transfer, transfer[np.lexsort(pairs)]
-        # A transfer entropy from n events has a variance of at most 2 / n times itself.
-        error = np.sqrt(2 * np.abs(ahead + back) / len(data.array))
-        scores = (ahead - back) / np.where(error > 0, error, np.inf)
-        for seed, target, score in zip(*pairs, scores, strict=True):
-            leads[data.names[seed], data.names[target]] = score
+    ahead, back = transfer, transfer[np.lexsort(pairs)]
+    # A transfer entropy from n events has a variance of at most 2 / n times itself.
+    error = np.sqrt(2 * np.abs(ahead + back) / len(data.array))
+    scores = (ahead - back) / np.where(error > 0, error, np.inf)
+    leads = {
+        (data.names[seed], data.names[target]): score
+        for seed, target, score in zip(*pairs, scores, strict=True)
+    }
     return OrderScores(by_time[:, regular].sum(axis=1), leads)
 
 
