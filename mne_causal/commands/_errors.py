@@ -4,6 +4,7 @@ import argparse
 import logging
 import re
 import traceback
+from concurrent.futures import BrokenExecutor
 from typing import NoReturn
 
 from .._utils.log import logger
@@ -30,6 +31,11 @@ def explain(error: Exception) -> str:
     """Word an error for someone at the command line."""
     if logger.isEnabledFor(logging.DEBUG):
         return "".join(traceback.format_exception(error))
+    if isinstance(error, BrokenExecutor):
+        return (
+            "A worker process died, most often for lack of memory. The results written "
+            "so far are kept. Run the command again with a lower --n-jobs to resume."
+        )
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.strerror}: {error.filename}"
     if isinstance(error, _EXPECTED) and str(error):

@@ -14,7 +14,7 @@ from mne_connectivity import read_connectivity
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_causal import causal_connectivity
-from mne_causal.commands import _store
+from mne_causal.commands import _store, _study
 
 GRANGER = "--method granger --order 2"
 RANDOM = f"{GRANGER} --surrogates 40 --correction none"
@@ -170,6 +170,19 @@ def test_a_killed_batch_resumes_to_the_same_results(cli, record, no_figures):
         assert path.read_text("utf-8").rstrip().endswith("</html>")
     assert "a: up to date" in cli(f"{run} out").out
     cli(f"{run} whole")
+    assert_same_output("out", "whole")
+
+
+def test_a_dead_worker_is_explained_and_the_batch_resumes(
+    cli, record, no_figures, monkeypatch
+):
+    record("a.fif"), record("b.fif", 1)
+    run = f"run ?.fif {GRANGER} --out"
+    with monkeypatch.context() as patch:
+        patch.setattr(_study, "analyse", lambda *_, **__: os._exit(9))
+        printed = cli(f"{run} out --n-jobs 2", code=1)
+    assert "A worker process died" in printed.err and not list(Path().glob("out/*"))
+    cli(f"{run} out"), cli(f"{run} whole")
     assert_same_output("out", "whole")
 
 
