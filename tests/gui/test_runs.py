@@ -9,9 +9,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QComboBox, QLineEdit
 
 import mne_causal
+from mne_causal.commands import main
 from mne_causal.methods import Estimate, Method, Output, get_family, option
 
 pytestmark = pytest.mark.gui
@@ -154,6 +156,25 @@ def test_python_ends_cleanly_after_closing_during_a_run(chain, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0 and "Traceback" not in done.stderr
     assert "result: None" in done.stdout
+
+
+def test_the_view_command_shows_a_saved_result(chain, qapp, tmp_path):
+    con = mne_causal.causal_connectivity(chain, "granger", order=2)
+    con.save(tmp_path / "chain.nc")
+    shown = []
+
+    def look_and_close():
+        for window in qapp.topLevelWidgets():
+            if isinstance(window, mne_causal.gui.Explorer) and window.isVisible():
+                shown.append(window.result)
+                window.close()
+
+    timer = QTimer(interval=200)
+    timer.timeout.connect(look_and_close)
+    timer.start()
+    assert main(["view", str(tmp_path / "chain.nc")]) == 0
+    timer.stop()
+    np.testing.assert_array_equal(shown[0].get_data(), con.get_data())
 
 
 @pytest.mark.skipif(

@@ -26,6 +26,18 @@ def test_raw_stays_on_disk(tmp_path, name):
     assert_allclose(read.get_data(), raw.get_data(), atol=2e-9)
 
 
+@pytest.mark.parametrize(
+    "written, opened",
+    [("a.vhdr", "a.vhdr"), ("a.vhdr", "a.eeg"), ("a.vhdr", "a.vmrk"), ("a.set",) * 2],
+)
+def test_brainvision_and_eeglab(tmp_path, written, opened):
+    raw = noise(["C3", "C4"]).set_annotations(mne.Annotations(3, 0, "go"))
+    raw.export(tmp_path / written, verbose="error")
+    read = read_recording(tmp_path / opened)
+    assert read.ch_names == raw.ch_names and read.annotations.onset == pytest.approx(3)
+    assert_allclose(read.get_data(), raw.get_data(), rtol=1e-6)
+
+
 def test_a_fast_channel_does_not_resample_the_eeg(tmp_path):
     values = np.random.default_rng(0).standard_normal(2000)
     rates = {"C3": 100, "C4": 100, "Cz": 100, "ECG": 200, "SpO2": 1}
@@ -42,6 +54,13 @@ def test_annotations_in_a_code_page(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"d_but", "début".encode("latin-1")))
     with pytest.warns(RuntimeWarning, match="read as Latin-1"):
         assert read_recording(path).annotations.description[0] == "début"
+
+
+def test_eeglab_epochs(tmp_path):
+    epochs = mne.make_fixed_length_epochs(noise(["C3", "C4"]), preload=True)
+    epochs.export(tmp_path / "a.set")
+    read = read_recording(tmp_path / "a.set")
+    assert_allclose(read.get_data(), epochs.get_data(), rtol=1e-6)
 
 
 def test_epochs_are_known_by_content(tmp_path):
