@@ -62,7 +62,9 @@ print(f"Seizure from {seizure.onset[0]:.0f} s, for {seizure.duration[0]:.0f} s")
 # The paper's analysis
 # --------------------
 # Each 30 s window gives one estimate. PTE takes three past samples, 5 samples apart,
-# and predicts 5 samples ahead. PDC has order 6, and is averaged from 1 to 30 Hz.
+# and predicts 5 samples ahead. PDC has order 6, and is averaged from 1 to 30 Hz. The
+# warning is a fair one: at 100 Hz this embedding skips the latest 40 ms, where a linear
+# model finds links in some windows.
 
 embedding = dict(dimension=3, delay=5, horizon=5, n_neighbors=10)
 pte = mne_causal.causal_connectivity(raw, "pte", window=30, **embedding)
